@@ -1,0 +1,114 @@
+//! What every reader returns.
+
+use std::ops::Range;
+
+use chrono::NaiveDateTime;
+use ecglake_leads::Lead;
+
+use crate::Error;
+
+/// One ECG: what is known about it, and a way to its samples.
+///
+/// Samples are decoded on request, so a Holter need not fit in memory.
+pub struct Recording {
+    /// The name under which its format is registered.
+    pub format: &'static str,
+    /// Samples per second, the same in every channel.
+    pub sample_rate_hz: f64,
+    /// Samples per channel.
+    pub num_samples: u64,
+    /// Where a calibration pulse follows the ECG, how many samples are ECG.
+    pub ecg_samples: Option<u64>,
+    /// The stored channels. No lead occurs twice, and no label.
+    pub channels: Vec<Channel>,
+    /// Whether analysis derives III, aVR, aVL and aVF from I and II even if they
+    /// are stored, as BRAVEHEART does for this format.
+    pub rederive_limb_leads: bool,
+    /// The patient, the device and the device's findings.
+    pub metadata: Metadata,
+    /// What was wrong with the file without making it unreadable.
+    pub warnings: Vec<String>,
+    /// The samples.
+    pub samples: Box<dyn SampleReader>,
+}
+
+/// Decodes a stretch of a recording.
+pub trait SampleReader: Send {
+    /// The samples at `range`, one entry per channel, each as long as `range`.
+    ///
+    /// Any range within the recording may be asked for, any number of times.
+    /// Consecutive ranges are the cheapest.
+    fn read(&mut self, range: Range<u64>) -> Result<Vec<Samples>, Error>;
+}
+
+/// How one channel's numbers become a voltage: `(number - baseline) * scale`.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Channel {
+    /// The lead, if the label names one.
+    pub lead: Option<Lead>,
+    /// The lead's usual name, or else the file's label.
+    pub label: String,
+    /// `mV` for every voltage, or else the file's unit.
+    pub unit: String,
+    /// Units per count.
+    pub scale: f64,
+    /// The count that means zero.
+    pub baseline: f64,
+}
+
+/// One channel's numbers, as the file holds them.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Samples {
+    /// Integers. A missing sample is [`Samples::MISSING`].
+    Counts(Vec<i32>),
+    /// Numbers that no integer count holds exactly. A missing sample is NaN.
+    Floats(Vec<f64>),
+}
+
+impl Samples {
+    /// The count of a missing sample.
+    pub const MISSING: i32 = i32::MIN;
+}
+
+/// What a file says besides its samples. It never holds a name or a birth date.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Metadata {
+    /// The patient's identifier, as text.
+    pub patient_id: Option<String>,
+    /// Age at acquisition, as stated or computed from the birth date.
+    pub age_years: Option<f64>,
+    /// The patient's sex.
+    pub sex: Option<Sex>,
+    /// The patient's race, in the file's words.
+    pub race: Option<String>,
+    /// The start of the recording, by the device's clock.
+    pub acquired_at: Option<NaiveDateTime>,
+    /// The device's make or model.
+    pub device: Option<String>,
+    /// The device's own measurements.
+    pub measurements: DeviceMeasurements,
+    /// Diagnostic statements or codes, one per entry.
+    pub statements: Vec<String>,
+}
+
+/// A patient's sex, as recorded.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[allow(missing_docs)]
+pub enum Sex {
+    Female,
+    Male,
+}
+
+/// What the recording device measured.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[allow(missing_docs)]
+pub struct DeviceMeasurements {
+    pub hr_bpm: Option<f64>,
+    pub pr_ms: Option<f64>,
+    pub qrs_ms: Option<f64>,
+    pub qt_ms: Option<f64>,
+    pub qtc_ms: Option<f64>,
+    pub p_axis_deg: Option<f64>,
+    pub qrs_axis_deg: Option<f64>,
+    pub t_axis_deg: Option<f64>,
+}

@@ -1,0 +1,1 @@
+//! The neural networks of ecglake, embedded and ready to run.

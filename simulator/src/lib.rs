@@ -1,0 +1,1 @@
+//! Simulates ECGs with known fiducials.

@@ -1,0 +1,2 @@
+//! ecglake.
+fn main() {}
