@@ -1,0 +1,68 @@
+//! Why an ECG has no analysis.
+
+use ecglake_leads::Lead;
+
+/// Why an ECG cannot be analysed, in words for the person who chose it.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "the message documents each variant")]
+pub enum Error {
+    #[error("the analysis needs the 12 standard leads, and this ECG lacks {}", names(.0))]
+    MissingLeads(Vec<Lead>),
+    #[error("{} recorded no samples; check the electrodes and the export", names(.0))]
+    EmptyLeads(Vec<Lead>),
+    #[error("lead {lead} has {found} samples where the others have {expected}")]
+    UnequalLeads {
+        lead: Lead,
+        found: usize,
+        expected: usize,
+    },
+    #[error("the sampling rate is {0} Hz, and the analysis needs 50 to 32,000 Hz")]
+    SampleRate(f64),
+    #[error("the ECG lasts {seconds:.2} s, and the analysis needs at least {needed:.2} s")]
+    TooShort { seconds: f64, needed: f64 },
+    #[error("the ECG lasts {seconds:.0} s; cut it into pieces of at most {limit:.0} s")]
+    TooLong { seconds: f64, limit: f64 },
+    #[error("lead {lead} reaches {mv:.3e} mV, which no ECG does; check the file's gain and units")]
+    Amplitude { lead: Lead, mv: f64 },
+    #[error(
+        "the ECG is too short for {parameter}={level}, since its length allows at most {highest}; \
+         lower the level or turn that filter off"
+    )]
+    FilterLevel {
+        parameter: &'static str,
+        level: usize,
+        highest: usize,
+    },
+    #[error("no QRS complex was found; check that the tracing is not flat")]
+    NoBeats,
+    #[error(
+        "no complete beat could be marked among {peaks} R peak(s); the tracing is too short, \
+         too noisy or interrupted"
+    )]
+    NoCompleteBeat { peaks: usize },
+    #[error(
+        "supplied beat {number} does not fit: Qon, R, Qoff and Toff must be in order, within the \
+         ECG's {num_samples} samples and within 5 s, and no two beats may share an R peak"
+    )]
+    SuppliedBeat { number: usize, num_samples: usize },
+    #[error(
+        "median_fiducials puts Toff at sample {t_off}, but the median beat has {num_samples} samples"
+    )]
+    SuppliedFiducials { t_off: usize, num_samples: usize },
+    #[error("median_reanno_method=NNet needs a network, and none is loaded; use Std")]
+    NoDelineator,
+    #[error("the network could not mark the median beat: {0}")]
+    Delineator(String),
+    #[error("a stage was given inputs that do not belong together: {0}")]
+    Mismatch(&'static str),
+}
+
+fn names(leads: &[Lead]) -> String {
+    let names: Vec<_> = leads.iter().map(|lead| lead.name()).collect();
+    format!(
+        "lead{} {}",
+        if names.len() == 1 { "" } else { "s" },
+        names.join(", ")
+    )
+}
