@@ -1,0 +1,226 @@
+//! What can be set, its limits, and the intervals that follow from the rate.
+
+use ecglake_formats::Metadata;
+use ecglake_leads::Lead;
+
+/// The shortest time from the end of the QRS to the end of the T wave.
+const MIN_JT_MS: f64 = 60.0;
+
+/// The settings of one simulated ECG. The default is ten seconds of quiet sinus
+/// rhythm in twelve leads.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Simulation {
+    /// Chooses the heart's anatomy, the timing of its beats and the noise.
+    pub seed: u64,
+    /// Samples per second, 50 to 10,000.
+    pub sample_rate_hz: f64,
+    /// The length, from 0.1 s to 31 days.
+    pub duration_s: f64,
+    /// The leads to output, from the standard twelve.
+    pub leads: Vec<Lead>,
+    /// What drives the beats.
+    pub rhythm: Rhythm,
+    /// The mean ventricular rate, PVCs included, 30 to 250.
+    pub hr_bpm: f64,
+    /// The SD of sinus RR intervals as a share of their mean, 0 to 0.15.
+    pub rr_variability: f64,
+    /// The share of a mean RR interval, 0 to 1, by which a QRS onset precedes
+    /// the first sample, before RR variability moves it.
+    pub start_phase: f64,
+    /// How conducted beats spread through the ventricles.
+    pub conduction: Conduction,
+    /// PR, or the AV delay if paced, 60 to 400. Unless set, it follows the rate.
+    pub pr_ms: Option<f64>,
+    /// QRS duration, 40 to 240. Unless set, it follows conduction and pacing.
+    pub qrs_ms: Option<f64>,
+    /// QT, from 60 ms over the QRS to the lesser of RR and 800 ms. Unless set,
+    /// it follows the rate and the QRS.
+    pub qt_ms: Option<f64>,
+    /// The frontal axis of the QRS area, -180 to 180. Unless set, it follows
+    /// conduction and pacing.
+    pub axis_deg: Option<f64>,
+    /// The size of ST and T as a multiple of the usual, -5 to 5.
+    pub t_amplitude: f64,
+    /// The share of beats that are premature ventricular complexes, 0 to 0.3.
+    pub pvc_share: f64,
+    /// Whether every second beat is a PVC, whatever `pvc_share` says.
+    pub bigeminy: bool,
+    /// Whether the right ventricle is paced, with a spike before each QRS.
+    pub paced: bool,
+    /// The SD of white noise in I, II and V1 to V6, 0 to 2.
+    pub noise_mv: f64,
+    /// The largest amplitude of mains hum in those leads, 0 to 2.
+    pub mains_mv: f64,
+    /// The frequency of the mains, 10 to 400.
+    pub mains_hz: f64,
+    /// The largest amplitude of baseline wander in those leads, 0 to 5.
+    pub wander_mv: f64,
+    /// A lead that reads zero throughout.
+    pub flat_lead: Option<Lead>,
+    /// Passed on to the recording. It has no effect on the signal.
+    pub metadata: Metadata,
+}
+
+/// What drives the beats.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Rhythm {
+    /// A P wave precedes each conducted beat.
+    Sinus,
+    /// Fibrillatory waves replace the P waves, and RR is irregular unless paced.
+    AtrialFibrillation,
+}
+
+/// How a conducted beat spreads through the ventricles.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Conduction {
+    /// Through both bundle branches.
+    Normal,
+    /// Left bundle branch block.
+    Lbbb,
+    /// Right bundle branch block.
+    Rbbb,
+}
+
+/// Why settings were refused.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// A number lies outside its limits.
+    #[error("{setting} must be from {min} to {max}, not {value}")]
+    #[allow(missing_docs)]
+    OutOfRange {
+        setting: &'static str,
+        value: f64,
+        min: f64,
+        max: f64,
+    },
+    /// A beat would not end before the next begins.
+    #[error(
+        "a QT of {qt_ms:.0} ms does not fit in the RR of {rr_ms:.0} ms: lower hr_bpm, qt_ms or qrs_ms"
+    )]
+    #[allow(missing_docs)]
+    BeatsOverlap { qt_ms: f64, rr_ms: f64 },
+    /// The leads cannot be simulated.
+    #[error("leads must name one or more of the twelve standard leads, each once")]
+    Leads,
+    /// The flat lead would not be seen.
+    #[error("flat_lead is {0}, which is not among the leads")]
+    FlatLead(Lead),
+}
+
+impl Default for Simulation {
+    fn default() -> Self {
+        Self {
+            seed: 0,
+            sample_rate_hz: 500.0,
+            duration_s: 10.0,
+            leads: Lead::STANDARD.to_vec(),
+            rhythm: Rhythm::Sinus,
+            hr_bpm: 70.0,
+            rr_variability: 0.02,
+            start_phase: 0.5,
+            conduction: Conduction::Normal,
+            pr_ms: None,
+            qrs_ms: None,
+            qt_ms: None,
+            axis_deg: None,
+            t_amplitude: 1.0,
+            pvc_share: 0.0,
+            bigeminy: false,
+            paced: false,
+            noise_mv: 0.005,
+            mains_mv: 0.0,
+            mains_hz: 50.0,
+            wander_mv: 0.0,
+            flat_lead: None,
+            metadata: Metadata::default(),
+        }
+    }
+}
+
+/// The intervals of the dominant beat.
+pub(crate) struct Intervals {
+    pub rr_ms: f64,
+    pub pr_ms: f64,
+    pub qrs_ms: f64,
+    pub qt_ms: f64,
+}
+
+impl Simulation {
+    pub(crate) fn num_samples(&self) -> u64 {
+        (self.duration_s * self.sample_rate_hz).round() as u64
+    }
+
+    pub(crate) fn intervals(&self) -> Intervals {
+        let rr_ms = 60_000.0 / self.hr_bpm;
+        let root = (rr_ms / 1000.0).sqrt();
+        let qrs_ms = self.qrs_ms.unwrap_or(match self.conduction {
+            _ if self.paced => 164.0,
+            Conduction::Normal => 92.0,
+            Conduction::Lbbb => 152.0,
+            Conduction::Rbbb => 140.0,
+        });
+        // Bazett's square root, flattened below 60 bpm, where it overshoots.
+        let narrow_qt_ms = 410.0 * root.min(root.sqrt());
+        let usual_qt_ms = (narrow_qt_ms + 0.7 * (qrs_ms - 92.0))
+            .min(0.85 * rr_ms)
+            .max(qrs_ms + MIN_JT_MS);
+        Intervals {
+            rr_ms,
+            pr_ms: self.pr_ms.unwrap_or(165.0 * root.sqrt()),
+            qrs_ms,
+            qt_ms: self.qt_ms.unwrap_or(usual_qt_ms),
+        }
+    }
+
+    pub(crate) fn validate(&self) -> Result<(), Error> {
+        let Intervals {
+            rr_ms,
+            pr_ms,
+            qrs_ms,
+            qt_ms,
+        } = self.intervals();
+        let limits = [
+            ("sample_rate_hz", self.sample_rate_hz, 50.0, 10_000.0),
+            ("duration_s", self.duration_s, 0.1, 31.0 * 86_400.0),
+            ("hr_bpm", self.hr_bpm, 30.0, 250.0),
+            ("rr_variability", self.rr_variability, 0.0, 0.15),
+            ("start_phase", self.start_phase, 0.0, 1.0),
+            ("pr_ms", pr_ms, 60.0, 400.0),
+            ("qrs_ms", qrs_ms, 40.0, 240.0),
+            ("qt_ms", qt_ms, qrs_ms + MIN_JT_MS, 800.0),
+            ("axis_deg", self.axis_deg.unwrap_or(0.0), -180.0, 180.0),
+            ("t_amplitude", self.t_amplitude, -5.0, 5.0),
+            ("pvc_share", self.pvc_share, 0.0, 0.3),
+            ("noise_mv", self.noise_mv, 0.0, 2.0),
+            ("mains_mv", self.mains_mv, 0.0, 2.0),
+            ("mains_hz", self.mains_hz, 10.0, 400.0),
+            ("wander_mv", self.wander_mv, 0.0, 5.0),
+        ];
+        for (setting, value, min, max) in limits {
+            if !(min..=max).contains(&value) {
+                return Err(Error::OutOfRange {
+                    setting,
+                    value,
+                    min,
+                    max,
+                });
+            }
+        }
+        if qt_ms > rr_ms {
+            return Err(Error::BeatsOverlap { qt_ms, rr_ms });
+        }
+        let distinct = Lead::STANDARD
+            .iter()
+            .filter(|lead| self.leads.contains(lead));
+        if self.leads.is_empty() || distinct.count() != self.leads.len() {
+            return Err(Error::Leads);
+        }
+        match self.flat_lead {
+            Some(lead) if !self.leads.contains(&lead) => Err(Error::FlatLead(lead)),
+            _ => Ok(()),
+        }
+    }
+}

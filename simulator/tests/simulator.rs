@@ -1,0 +1,196 @@
+//! The signal against its own truth.
+
+use std::ops::Range;
+
+use ecglake_formats::Samples;
+use ecglake_leads::Lead;
+use ecglake_simulator::{BeatKind, Conduction, Error, Rhythm, Simulation};
+use proptest::prelude::*;
+use proptest::test_runner::RngSeed;
+
+fn counts(simulation: &Simulation, range: Range<u64>) -> Vec<Vec<i32>> {
+    let block = simulation.recording().unwrap().samples.read(range).unwrap();
+    let unwrap = |samples| match samples {
+        Samples::Counts(counts) => counts,
+        Samples::Floats(_) => panic!("the simulator makes counts"),
+    };
+    block.into_iter().map(unwrap).collect()
+}
+
+fn quiet(seed: u64) -> Simulation {
+    Simulation {
+        seed,
+        noise_mv: 0.0,
+        ..Simulation::default()
+    }
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { cases: 64, rng_seed: RngSeed::Fixed(1), ..Default::default() })]
+
+    #[test]
+    fn any_stretch_equals_that_part_of_the_whole(
+        seed: u64, hr_bpm in 30.0..250.0, start in 0..4000usize, length in 0..1000usize,
+    ) {
+        let simulation = Simulation { hr_bpm, ..Simulation::varied(seed) };
+        let part = counts(&simulation, start as u64..(start + length) as u64);
+        for (whole, part) in counts(&simulation, 0..5000).iter().zip(part) {
+            prop_assert_eq!(&whole[start..start + length], part);
+        }
+    }
+
+    #[test]
+    fn the_rate_is_as_set_and_beats_are_in_order(seed: u64, hr_bpm in 30.0..250.0, bigeminy: bool) {
+        let simulation = Simulation { hr_bpm, bigeminy, duration_s: 600.0, ..Simulation::varied(seed) };
+        let beats = simulation.beats().unwrap();
+        prop_assert!((beats.len() as f64 - 10.0 * hr_bpm).abs() <= 2.0);
+        prop_assert!(beats.windows(2).all(|pair| pair[0].q_on < pair[1].q_on));
+        for beat in beats {
+            prop_assert!([beat.q_on, beat.r_peak, beat.q_off, beat.t_peak, beat.t_off].is_sorted());
+        }
+    }
+
+    #[test]
+    fn waves_lie_where_the_truth_says(seed: u64, conduction in 0..3usize) {
+        let simulation = Simulation {
+            conduction: [Conduction::Normal, Conduction::Lbbb, Conduction::Rbbb][conduction],
+            leads: Lead::INDEPENDENT.to_vec(),
+            pr_ms: Some(180.0),
+            qrs_ms: Some(120.0),
+            qt_ms: Some(420.0),
+            ..quiet(seed)
+        };
+        let leads = counts(&simulation, 0..5000);
+        let power = |at: i64| leads.iter().map(|lead| lead[at as usize].pow(2)).sum::<i32>();
+        let beat = simulation.beats().unwrap()[3];
+        let (p_on, p_off) = (beat.p_on.unwrap(), beat.p_off.unwrap());
+        prop_assert_eq!([p_on, beat.q_off, beat.t_off].map(|at| at - beat.q_on), [-90, 60, 210]);
+        for (on, off) in [(p_on, p_off), (beat.q_on, beat.t_off)] {
+            prop_assert!(power(on - 1) == 0 && power(on + 2) > 0);
+            prop_assert!(power(off - 3) > 0 && power(off + 1) == 0);
+        }
+        let peak = |within: Range<i64>| within.max_by_key(|&at| power(at)).unwrap();
+        prop_assert!((peak(beat.q_on..beat.q_off) - beat.r_peak).abs() <= 1);
+        prop_assert!((peak(beat.q_off..beat.t_off) - beat.t_peak).abs() <= 2);
+    }
+
+    #[test]
+    fn the_axis_is_as_set(seed: u64, axis_deg in -170.0..170.0) {
+        let simulation = Simulation { axis_deg: Some(axis_deg), t_amplitude: 0.0, ..quiet(seed) };
+        let beat = simulation.beats().unwrap()[3];
+        let leads = counts(&simulation, beat.q_on as u64..beat.q_off as u64);
+        let area = |lead: Lead| f64::from(leads[lead as usize].iter().sum::<i32>());
+        let found = (area(Lead::AVF) * 2.0 / 3f64.sqrt()).atan2(area(Lead::I)).to_degrees();
+        prop_assert!((found - axis_deg).abs() < 1.0, "{found}");
+    }
+}
+
+/// Fixtures and published benchmarks rely on a seed giving the same samples for ever.
+#[test]
+fn seeds_keep_their_signals() {
+    let samples = (0..40).flat_map(|seed| counts(&Simulation::varied(seed), 0..5000).concat());
+    let digest = samples.fold(0u64, |sum, count| {
+        sum.wrapping_mul(31).wrapping_add(count as u64)
+    });
+    assert_eq!(digest, 4_896_474_265_304_852_286);
+}
+
+#[test]
+fn ectopy_pacing_and_fibrillation_show_in_the_truth() {
+    let long = Simulation {
+        duration_s: 3600.0,
+        ..quiet(1)
+    };
+    let share = |simulation: Simulation, kind| {
+        let beats = simulation.beats().unwrap();
+        beats.iter().filter(|beat| beat.kind == kind).count() as f64 / beats.len() as f64
+    };
+    assert!(
+        (share(
+            Simulation {
+                pvc_share: 0.2,
+                ..long.clone()
+            },
+            BeatKind::Pvc
+        ) - 0.2)
+            .abs()
+            < 0.02
+    );
+    assert!(
+        (share(
+            Simulation {
+                bigeminy: true,
+                ..long.clone()
+            },
+            BeatKind::Pvc
+        ) - 0.5)
+            .abs()
+            < 0.001
+    );
+
+    let paced = Simulation {
+        paced: true,
+        ..quiet(1)
+    };
+    let beat = paced.beats().unwrap()[2];
+    assert_eq!(beat.kind, BeatKind::Paced);
+    let around = &counts(&paced, beat.q_on as u64 - 2..beat.q_on as u64 + 1)[1];
+    assert!(
+        around[0] == 0 && around[1].abs() > 1000 && around[2].abs() < 10,
+        "{around:?}"
+    );
+
+    let beats = Simulation {
+        rhythm: Rhythm::AtrialFibrillation,
+        ..long
+    }
+    .beats()
+    .unwrap();
+    assert!(beats.iter().all(|beat| beat.p_on.is_none()));
+    let rr = || beats.windows(2).map(|pair| pair[1].q_on - pair[0].q_on);
+    assert!(rr().max().unwrap() > 2 * rr().min().unwrap());
+}
+
+#[test]
+fn noise_has_the_sd_set_and_a_flat_lead_has_none() {
+    let noisy = Simulation {
+        noise_mv: 0.05,
+        flat_lead: Some(Lead::V2),
+        ..quiet(2)
+    };
+    let (noisy, clean) = (counts(&noisy, 0..5000), counts(&quiet(2), 0..5000));
+    let power: i32 = noisy[0]
+        .iter()
+        .zip(&clean[0])
+        .map(|(a, b)| (a - b).pow(2))
+        .sum();
+    assert!(((f64::from(power) / 5000.0).sqrt() - 50.0).abs() < 2.0);
+    assert_eq!(noisy[Lead::V2 as usize], [0; 5000]);
+}
+
+#[test]
+fn impossible_settings_are_refused_by_name() {
+    let refusal = |simulation: Simulation| simulation.recording().err().unwrap();
+    let message = refusal(Simulation {
+        hr_bpm: 300.0,
+        ..quiet(0)
+    })
+    .to_string();
+    assert_eq!(message, "hr_bpm must be from 30 to 250, not 300");
+    let message = refusal(Simulation {
+        hr_bpm: f64::NAN,
+        ..quiet(0)
+    })
+    .to_string();
+    assert!(message.starts_with("hr_bpm"));
+    let overlap = refusal(Simulation {
+        hr_bpm: 200.0,
+        qt_ms: Some(400.0),
+        ..quiet(0)
+    });
+    assert!(matches!(overlap, Error::BeatsOverlap { .. }));
+    for leads in [vec![], vec![Lead::X], vec![Lead::I, Lead::I]] {
+        assert_eq!(refusal(Simulation { leads, ..quiet(0) }), Error::Leads);
+    }
+    assert!(quiet(0).recording().unwrap().samples.read(0..5001).is_err());
+}
