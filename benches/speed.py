@@ -1,0 +1,182 @@
+"""Times ecglake beside its peers on the same records, one core each (Linux)."""
+
+import argparse
+import json
+import os
+import shutil
+import sys
+import tempfile
+from dataclasses import dataclass, replace
+from importlib.metadata import version
+from pathlib import Path
+
+from timing import Timing, hardware, measure
+
+DATA_SETS = ["ptbxl500", "chapman"]
+PEER_PACKAGES = ["neurokit2", "wfdb", "pyarrow", "numpy"]
+# 3 means that the job ran and some recordings failed.
+DONE = (0, 3)
+# A job that dropped more records than this allows would look fast for no merit.
+MIN_SHARE_DONE = 0.99
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """One row of the table."""
+
+    our_work: str
+    ours: Timing
+    peer_work: str
+    peer: Timing
+    floor: float
+    aim: float
+
+    def cells(self) -> list[str]:
+        ratio = self.peer.wall_ms / self.ours.wall_ms
+        return [
+            self.our_work,
+            *cost_cells(self.ours),
+            self.peer_work,
+            *cost_cells(self.peer),
+            f"{ratio:.2f}×",
+            f"{self.floor:g}×" + (" (missed)" if ratio < self.floor else ""),
+            f"{self.aim:g}×",
+        ]
+
+
+def cost_cells(timing: Timing) -> list[str]:
+    return [f"{timing.wall_ms:.2f} ({timing.cpu_ms:.2f})", f"{timing.peak_mb:.0f}"]
+
+
+class Bench:
+    """Runs jobs in a scratch folder."""
+
+    def __init__(self, scratch: Path, repeats: int) -> None:
+        self.scratch = scratch
+        self.repeats = repeats
+        self.lake = scratch / "lake"
+        self.cores = sorted(os.sched_getaffinity(0))
+
+    def ecglake(self, *words: str | Path, threads: int = 1) -> tuple[Timing, str]:
+        command = [os.environ["ECGLAKE"], *words, "--lake", self.lake]
+        return measure(command, 1, self.cores[:threads], DONE)
+
+    def ours(self, job: str, source: Path, offered: int, threads: int = 1) -> Timing:
+        """The fastest run of a job, start-up included. Its lake stays until the next."""
+        print(f"ecglake {job} {source.name}, {threads} thread(s)", file=sys.stderr)
+        timings = []
+        for _ in range(self.repeats):
+            shutil.rmtree(self.lake, ignore_errors=True)
+            words = (job, source, "--threads", str(threads))
+            timings.append(self.ecglake(*words, threads=threads)[0])
+        table = "results" if job == "run" else "signals"
+        query = f"select count(distinct ecg_id) from {table}"
+        done = int(self.ecglake("sql", query, "--output", "csv")[1].split()[-1])
+        if done < MIN_SHARE_DONE * offered:
+            raise SystemExit(f"ecglake {job} put {done} of {offered} ECGs in {table}")
+        return replace(min(timings, key=lambda timing: timing.wall_s), ecgs=done)
+
+    def peer(self, job: str, source: Path) -> Timing:
+        """The fastest run of a job of peers.py, by its own clock."""
+        print(f"peer {job}", file=sys.stderr)
+        script = Path(__file__).with_name("peers.py")
+        target = self.scratch / f"{job}.parquet"
+        timings = []
+        for _ in range(self.repeats):
+            command = (sys.executable, script, job, source, target)
+            whole, report = measure(command, 1, self.cores[:1])
+            timings.append(Timing(**json.loads(report), peak_mb=whole.peak_mb))
+        return min(timings, key=lambda timing: timing.wall_s)
+
+
+def spread(headers: list[Path], count: int) -> list[Path]:
+    """At most `count` records, evenly spaced."""
+    count = min(count, len(headers))
+    return [headers[index * len(headers) // count] for index in range(count)]
+
+
+def stage(headers: list[Path], folder: Path) -> Path:
+    """Copies records, so that every job reads the same files from the page cache."""
+    for header in headers:
+        into = folder / header.parent.name
+        into.mkdir(parents=True, exist_ok=True)
+        for path in map(header.with_suffix, [".hea", ".dat", ".mat"]):
+            if path.exists():
+                shutil.copyfile(path, into / path.name)
+    return folder
+
+
+def size_mb(folder: Path) -> float:
+    files = (path for path in folder.rglob("*") if path.is_file())
+    return sum(path.stat().st_size for path in files) / 1e6
+
+
+def compare(bench: Bench, headers: list[Path], neurokit_records: int) -> None:
+    count = len(headers)
+    source = stage(headers, bench.scratch / "wfdb")
+    subset = stage(spread(headers, neurokit_records), bench.scratch / "subset")
+    muse = bench.scratch / "muse"
+
+    run = bench.ours("run", source, count)
+    neurokit = bench.peer("neurokit", subset)
+    rows = [Comparison("`run`", run, "NeuroKit2, one lead", neurokit, 25, 60)]
+
+    ours, peer = bench.ours("ingest", source, count), bench.peer("wfdb", source)
+    rows.append(Comparison("`ingest`, WFDB", ours, "wfdb + pyarrow", peer, 8, 15))
+    signals_mb, source_mb = size_mb(bench.lake / "signals"), size_mb(source)
+
+    bench.ecglake("convert", "--format", "muse_xml", "--to", muse)
+    ours, peer = bench.ours("ingest", muse, count), bench.peer("muse", muse)
+    peer_work = "ElementTree + base64 + pyarrow"
+    rows.append(Comparison("`ingest`, MUSE XML", ours, peer_work, peer, 2.5, 5))
+
+    if len(bench.cores) > 1:
+        two = bench.ours("run", source, count, threads=2)
+        rows.append(Comparison("`run`, two threads", two, "one thread", run, 1.8, 1.95))
+
+    cost = ["ms per ECG (CPU)", "Peak MB"]
+    heading = ["Our work", *cost, "Beside", *cost, "Ratio", "Floor", "Aim"]
+    for cells in [heading, ["---"] * len(heading), *(row.cells() for row in rows)]:
+        print("|", " | ".join(cells), "|")
+    print(
+        f"\n{count} records, {neurokit.ecgs} of them for NeuroKit2. "
+        f"Ratios are of elapsed time, the fastest of {bench.repeats} run(s).",
+        f"`signals` takes {signals_mb:.1f} MB, {signals_mb / source_mb:.1%} of "
+        f"the {source_mb:.1f} MB of WFDB files.",
+        hardware(),
+        ", ".join(f"{package} {version(package)}" for package in PEER_PACKAGES),
+        sep="\n",
+    )
+
+
+def positive(text: str) -> int:
+    if int(text) < 1:
+        raise ValueError(text)
+    return int(text)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="benches/run", description=__doc__)
+    add = parser.add_argument
+    add("data_dir", type=Path, help=f"holds WFDB records in {' and '.join(DATA_SETS)}")
+    add("--records", type=positive, default=sys.maxsize, help="use only this many")
+    add("--neurokit-records", type=positive, default=100, help="default: 100")
+    add("--repeats", type=positive, default=3, help="runs of each job; default: 3")
+    add("--check-usage", action="store_true", help=argparse.SUPPRESS)
+    arguments = parser.parse_args()
+
+    headers = []
+    for name in DATA_SETS:
+        found = sorted((arguments.data_dir / name).rglob("*.hea"))
+        if not found:
+            parser.error(f"{arguments.data_dir / name} holds no WFDB records")
+        headers += found
+    if arguments.check_usage:
+        return
+    with tempfile.TemporaryDirectory(prefix="ecglake-bench-") as scratch:
+        bench = Bench(Path(scratch), arguments.repeats)
+        compare(bench, spread(headers, arguments.records), arguments.neurokit_records)
+
+
+if __name__ == "__main__":
+    main()
