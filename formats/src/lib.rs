@@ -1,20 +1,41 @@
 //! Reads and writes ECG file formats.
+//!
+//! [`read`] tells the format from a file's content and returns a [`Recording`].
+//!
+//! ```
+//! use ecglake_formats::{Lead, MemoryFolder, Options, read};
+//!
+//! let folder = MemoryFolder::from_iter([
+//!     ("a.hea", &b"a 1 500 2\na.dat 16 200/mV 16 0 100 300 0 II\n"[..]),
+//!     ("a.dat", &[100, 0, 200, 0][..]),
+//! ]);
+//! let mut recording = read(&folder, "a.hea", &Options::default())?;
+//! assert_eq!(recording.format, "wfdb_dat");
+//! assert_eq!(recording.leads(0..2)?.get(Lead::II), Some(&[0.5, 1.0][..]));
+//! # Ok::<(), ecglake_formats::Error>(())
+//! ```
 
+#[macro_use]
+mod error;
+
+mod channel;
+mod dates;
+mod draft;
+mod encoding;
 mod folder;
+mod limits;
+mod options;
 mod recording;
+mod registry;
+mod source;
+mod stray;
+mod wfdb;
 pub mod write;
+mod xml;
 
-pub use ecglake_leads::Lead;
-pub use folder::{File, Folder};
+pub use ecglake_leads::{Lead, Leads};
+pub use error::Error;
+pub use folder::{File, Folder, MemoryFolder};
+pub use options::{Options, Units};
 pub use recording::{Channel, DeviceMeasurements, Metadata, Recording, SampleReader, Samples, Sex};
-
-/// Why a file gave no recording.
-#[derive(Debug, thiserror::Error)]
-pub enum Error {
-    /// The file is no ECG and does not claim to be one.
-    #[error("{0}")]
-    Unrecognized(String),
-    /// The bytes could not be fetched, so another try may succeed.
-    #[error(transparent)]
-    Io(#[from] std::io::Error),
-}
+pub use registry::{companions, format_named, format_names, has_companions, read, read_path};

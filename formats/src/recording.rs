@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use chrono::NaiveDateTime;
-use ecglake_leads::Lead;
+use ecglake_leads::{Lead, Leads};
 
 use crate::Error;
 
@@ -17,7 +17,7 @@ pub struct Recording {
     pub sample_rate_hz: f64,
     /// Samples per channel.
     pub num_samples: u64,
-    /// Where a calibration pulse follows the ECG, how many samples are ECG.
+    /// Where a calibration pulse or padding follows the ECG, how many samples are ECG.
     pub ecg_samples: Option<u64>,
     /// The stored channels. No lead occurs twice, and no label.
     pub channels: Vec<Channel>,
@@ -30,6 +30,38 @@ pub struct Recording {
     pub warnings: Vec<String>,
     /// The samples.
     pub samples: Box<dyn SampleReader>,
+}
+
+impl Recording {
+    /// The named leads at `range` in mV, as analysis should get them.
+    ///
+    /// Absent limb leads are left to [`Leads::complete_limb_leads`]. Under
+    /// [`rederive_limb_leads`](Self::rederive_limb_leads) the stored III, aVR,
+    /// aVL and aVF are absent too.
+    pub fn leads(&mut self, range: Range<u64>) -> Result<Leads, Error> {
+        let derived = |lead| self.rederive_limb_leads && Lead::LIMB[2..].contains(&lead);
+        let samples = self.samples.read(range)?;
+        let stored = self.channels.iter().zip(&samples);
+        Ok(stored
+            .filter_map(|(channel, samples)| {
+                let lead = channel.lead.filter(|&lead| !derived(lead))?;
+                Some((lead, channel.values(samples)))
+            })
+            .collect())
+    }
+}
+
+impl std::fmt::Debug for Recording {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Recording")
+            .field("format", &self.format)
+            .field("sample_rate_hz", &self.sample_rate_hz)
+            .field("num_samples", &self.num_samples)
+            .field("channels", &self.channels)
+            .field("metadata", &self.metadata)
+            .field("warnings", &self.warnings)
+            .finish_non_exhaustive()
+    }
 }
 
 /// Decodes a stretch of a recording.
@@ -56,6 +88,23 @@ pub struct Channel {
     pub baseline: f64,
 }
 
+impl Channel {
+    /// The samples in this channel's unit. A missing sample is NaN.
+    pub fn values(&self, samples: &Samples) -> Vec<f64> {
+        let value = |number: f64| (number - self.baseline) * self.scale;
+        match samples {
+            Samples::Floats(numbers) => numbers.iter().map(|&number| value(number)).collect(),
+            Samples::Counts(counts) => counts
+                .iter()
+                .map(|&count| match count {
+                    Samples::MISSING => f64::NAN,
+                    _ => value(count.into()),
+                })
+                .collect(),
+        }
+    }
+}
+
 /// One channel's numbers, as the file holds them.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Samples {
@@ -68,6 +117,34 @@ pub enum Samples {
 impl Samples {
     /// The count of a missing sample.
     pub const MISSING: i32 = i32::MIN;
+
+    /// How many there are.
+    pub fn len(&self) -> usize {
+        match self {
+            Self::Counts(counts) => counts.len(),
+            Self::Floats(numbers) => numbers.len(),
+        }
+    }
+
+    /// Whether there are none.
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    /// Cuts them to `len`, or fills up to it with missing samples.
+    pub(crate) fn resize(&mut self, len: usize) {
+        match self {
+            Self::Counts(counts) => counts.resize(len, Self::MISSING),
+            Self::Floats(numbers) => numbers.resize(len, f64::NAN),
+        }
+    }
+
+    pub(crate) fn slice(&self, range: Range<usize>) -> Self {
+        match self {
+            Self::Counts(counts) => Self::Counts(counts[range].to_vec()),
+            Self::Floats(numbers) => Self::Floats(numbers[range].to_vec()),
+        }
+    }
 }
 
 /// What a file says besides its samples. It never holds a name or a birth date.

@@ -1,0 +1,182 @@
+//! What a channel's label and unit mean.
+
+use crate::{Channel, Lead};
+
+/// How many of a unit of voltage make 1 mV.
+pub fn units_per_mv(unit: &str) -> Option<f64> {
+    let unit = unit.trim();
+    let any = |names: &[&str]| names.iter().any(|name| name.eq_ignore_ascii_case(unit));
+    if any(&["mV", "millivolt", "millivolts"]) {
+        Some(1.0)
+    } else if any(&["uV", "µV", "μV", "mcV", "microvolt", "microvolts"]) {
+        Some(1e3)
+    } else if any(&["nV", "nanovolt", "nanovolts"]) {
+        Some(1e6)
+    } else if any(&["V", "volt", "volts"]) {
+        Some(1e-3)
+    } else {
+        None
+    }
+}
+
+/// The lead that a label names: `AVF`, `Lead II`, `ECG V1-Ref`, `MDC_ECG_LEAD_I`.
+pub fn lead_named(label: &str) -> Option<Lead> {
+    if let Some(lead) = Lead::from_name(label) {
+        return Some(lead);
+    }
+    let lower = label.trim().to_ascii_lowercase();
+    let mut name = lower.as_str();
+    for prefix in ["mdc", "nom", "ecg", "ekg", "elec_potl", "lead"] {
+        if let Some(rest) = name.strip_prefix(prefix) {
+            name = rest.trim_start_matches([' ', '_', ':', '.']);
+            // After a space, a hyphen is the sign of -aVR.
+            if name.len() == rest.len() {
+                name = name.trim_start_matches('-');
+            }
+        }
+    }
+    for suffix in ["-ref", "(einthoven)", " lead", " ecg"] {
+        name = name.strip_suffix(suffix).unwrap_or(name).trim_end();
+    }
+    match name {
+        "di" | "dii" | "diii" => Lead::from_name(&name[1..]),
+        _ => Lead::from_name(name),
+    }
+}
+
+/// Whether a label names -aVR, which the Cabrera sequence shows in place of aVR.
+pub fn is_inverted_avr(label: &str) -> bool {
+    let label = label.to_ascii_lowercase();
+    ["-avr", "−avr", "avrneg"].iter().any(|form| {
+        label.contains(form)
+            && lead_named(&label).is_none()
+            && lead_named(&label.replace(form, "avr")) == Some(Lead::AVR)
+    })
+}
+
+/// Words that mark another signal than the ECG, even where its unit is a voltage.
+const OTHER_SIGNALS: &str = "eeg eog emg erg meg loc roc chin leg lat rat resp respiration pleth \
+    ppg abp art bp nibp nbp pap cvp icp lap rap pressure spo sao co etco flow airflow thor thorax \
+    abdo snore temp pulse hr pcg eda gsr acc accel status marker event events trigger annotations \
+    fp fpz af afz fz fc fcz ft cz cp cpz tp pz po poz oz";
+
+/// Electrodes of the 10-20 system that no ECG shares. C3 and C4 are chest electrodes too.
+const SCALP_ELECTRODES: &str =
+    "f3 f4 f7 f8 t3 t4 t5 t6 t7 t8 p3 p4 p7 p8 o1 o2 c3-a2 c4-a1 c3-m2 c4-m1";
+
+impl Channel {
+    /// A channel whose numbers are `scale` of `unit` each. Voltages become mV.
+    pub(crate) fn new(label: &str, unit: &str, scale: f64, baseline: f64) -> Self {
+        let Some(per_mv) = units_per_mv(unit) else {
+            return Self {
+                lead: None,
+                label: label.trim().into(),
+                unit: unit.trim().into(),
+                scale,
+                baseline,
+            };
+        };
+        let (lead, sign) = match lead_named(label) {
+            None if is_inverted_avr(label) => (Some(Lead::AVR), -1.0),
+            lead => (lead, 1.0),
+        };
+        Self {
+            lead,
+            label: lead.map_or(label.trim(), |lead| lead.name()).into(),
+            unit: "mV".into(),
+            scale: sign * scale / per_mv,
+            baseline,
+        }
+    }
+
+    /// Whether it is a voltage that its label does not mark as another signal.
+    pub(crate) fn may_be_ecg(&self) -> bool {
+        if self.lead.is_some() {
+            return true;
+        }
+        let label = self.label.to_ascii_lowercase();
+        let word = label.split(|c: char| !c.is_ascii_alphabetic()).next();
+        let other = OTHER_SIGNALS.split(' ').any(|other| Some(other) == word)
+            || SCALP_ELECTRODES.split(' ').any(|e| label.starts_with(e));
+        self.unit == "mV" && (!other || label.contains("ecg") || label.contains("ekg"))
+    }
+}
+
+/// Chooses the ECG's rate among channels of several rates: that of the most
+/// named leads, then of the most other ECG channels, then the highest.
+///
+/// Returns it with the channels to keep. ECG channels of another rate are kept,
+/// for the reader to resample.
+pub fn common_rate<R: Copy + PartialOrd>(
+    channels: &[Channel],
+    rates: &[R],
+    warnings: &mut Vec<String>,
+) -> Option<(R, Vec<usize>)> {
+    let first = *rates.first()?;
+    if rates.iter().all(|&rate| rate == first) {
+        return Some((first, (0..rates.len()).collect()));
+    }
+    let is_ecg: Vec<bool> = channels.iter().map(Channel::may_be_ecg).collect();
+    let votes = |rate: R| {
+        let at_rate = || (0..rates.len()).filter(move |&k| rates[k] == rate);
+        let named = at_rate().filter(|&k| channels[k].lead.is_some()).count();
+        (named, at_rate().filter(|&k| is_ecg[k]).count(), rate)
+    };
+    let tallies = rates.iter().map(|&rate| votes(rate));
+    let (_, _, rate) = tallies.reduce(|best, next| if next > best { next } else { best })?;
+    for (ecg, fate) in [
+        (true, "resampled to the nearest sample"),
+        (false, "left out"),
+    ] {
+        let labels: Vec<&str> = (0..rates.len())
+            .filter(|&k| rates[k] != rate && is_ecg[k] == ecg)
+            .map(|k| channels[k].label.as_str())
+            .collect();
+        if !labels.is_empty() {
+            let labels = labels.join(", ");
+            warnings.push(format!(
+                "channels of another sampling rate are {fate}: {labels}"
+            ));
+        }
+    }
+    let kept = (0..rates.len()).filter(|&k| rates[k] == rate || is_ecg[k]);
+    Some((rate, kept.collect()))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn labels_match_whole() {
+        for label in [
+            "avf",
+            "Lead aVF",
+            "ECG AVF-Ref",
+            "MDC_ECG_LEAD_AVF",
+            "ECG-aVF",
+        ] {
+            assert_eq!(lead_named(label), Some(Lead::AVF), "{label}");
+        }
+        for label in [
+            "MLII", "V", "V3R", "HIS d", "ECG 1", "-aVR", "ECG -aVR", "V1-V2", "",
+        ] {
+            assert_eq!(lead_named(label), None, "{label}");
+        }
+    }
+
+    #[test]
+    fn inverted_avr_is_turned_over() {
+        for label in ["-aVR", "Lead -aVR", "MDC_ECG_LEAD_AVRneg"] {
+            let channel = Channel::new(label, "uV", 5.0, 0.0);
+            assert_eq!((channel.lead, channel.scale), (Some(Lead::AVR), -0.005));
+        }
+    }
+
+    #[test]
+    fn only_voltages_are_leads() {
+        assert_eq!(Channel::new("X", "g", 1.0, 0.0).lead, None);
+        assert!(!Channel::new("EEG Fpz-Cz", "uV", 1.0, 0.0).may_be_ecg());
+        assert!(Channel::new("MCL1", "mV", 1.0, 0.0).may_be_ecg());
+    }
+}

@@ -1,0 +1,28 @@
+//! The sizes past which a file is refused.
+
+use std::ops::RangeInclusive;
+
+use crate::error::Result;
+
+/// Bytes of a file that is decoded whole, before and after decompression.
+pub const FILE_BYTES: u64 = 2 << 30;
+/// Bytes of a header file or another sidecar.
+pub const SIDECAR_BYTES: u64 = 16 << 20;
+/// Depth of XML elements, DICOM sequences and MATLAB arrays.
+pub const DEPTH: usize = 100;
+/// Elements of an XML file.
+pub const ELEMENTS: usize = 5_000_000;
+/// Channels of a recording.
+pub const CHANNELS: usize = 512;
+/// Samples per channel: 46 days at 1000 Hz.
+pub const SAMPLES: u64 = 4_000_000_000;
+/// Samples per second.
+pub const RATE_HZ: RangeInclusive<f64> = 1.0..=100_000.0;
+
+/// Refuses a `count` of `what` above `limit`.
+pub fn check<T: PartialOrd + std::fmt::Display>(what: &str, count: T, limit: T) -> Result<()> {
+    if count > limit {
+        bail!(TooLarge, "{count} {what}, past the limit of {limit}");
+    }
+    Ok(())
+}

@@ -1,0 +1,128 @@
+//! The table of formats, and the choice among them.
+
+use std::path::Path;
+
+use crate::error::{Error, Result};
+use crate::folder::LocalFolder;
+use crate::source::Source;
+use crate::{Folder, Options, Recording, stray, wfdb, xml};
+
+struct Format {
+    /// BRAVEHEART's format string, then its aliases.
+    names: &'static [&'static str],
+    evidence: Evidence,
+    detect: fn(&Source) -> bool,
+    read: fn(&Source) -> Result<Recording>,
+}
+
+/// What recognition rests on.
+#[derive(Clone, Copy, PartialEq)]
+enum Evidence {
+    /// The file states its format, which no option overrides.
+    Signature,
+    /// Its name, size or shape suggests the format.
+    Shape,
+}
+
+/// Declares the formats in the order in which they are tried.
+macro_rules! formats {
+    ($($evidence:ident $($module:ident)::+ = $names:expr;)+) => {
+        const FORMATS: &[Format] = &[$(Format {
+            names: &$names,
+            evidence: Evidence::$evidence,
+            detect: $($module)::+::detect,
+            read: $($module)::+::read,
+        }),+];
+    };
+}
+
+formats! {
+    Signature wfdb = ["wfdb_dat", "wfdb", "physionet_dat"];
+    Signature xml::muse = ["muse_xml", "muse"];
+}
+
+/// The names of the formats that can be read.
+pub fn format_names() -> Vec<&'static str> {
+    FORMATS.iter().map(|format| format.names[0]).collect()
+}
+
+/// The format that has this name or alias, in any case.
+pub fn format_named(name: &str) -> Option<&'static str> {
+    lookup(name).map(|format| format.names[0])
+}
+
+fn lookup(name: &str) -> Option<&'static Format> {
+    let is_named = |format: &&Format| format.names.iter().any(|n| n.eq_ignore_ascii_case(name));
+    FORMATS.iter().find(is_named)
+}
+
+/// Reads the recording that the file `name` holds or leads.
+///
+/// A file that is no ECG and does not claim to be one gives [`Error::Unrecognized`].
+pub fn read(folder: &dyn Folder, name: &str, options: &Options) -> Result<Recording> {
+    if let Some(kind) = stray::by_name(name) {
+        return Err(Error::Unrecognized(kind.into()));
+    }
+    let source = Source::open(folder, name, options)?;
+    let asked = options
+        .format
+        .map(|name| lookup(name).ok_or_else(|| error!(Unsupported, "no format is called {name}")))
+        .transpose()?;
+    let format = choose(&source, asked)?;
+    let mut recording = (format.read)(&source)?;
+    recording.format = format.names[0];
+    if let Some(asked) = asked.filter(|asked| asked.names != format.names) {
+        let (stated, asked) = (format.names[0], asked.names[0]);
+        let warning =
+            format!("the file states that it is {stated}, so --format {asked} is ignored");
+        recording.warnings.push(warning);
+    }
+    Ok(recording)
+}
+
+fn choose(source: &Source, asked: Option<&'static Format>) -> Result<&'static Format> {
+    let detected = |evidence| {
+        let mut formats = FORMATS.iter().filter(|format| format.evidence == evidence);
+        formats.find(|format| (format.detect)(source))
+    };
+    if source.size() == 0 {
+        return Err(stray::unclaimed(source));
+    }
+    if let Some(format) = detected(Evidence::Signature) {
+        return Ok(format);
+    }
+    if let Some(kind) = stray::by_content(source) {
+        return Err(Error::Unrecognized(kind.into()));
+    }
+    asked
+        .or_else(|| detected(Evidence::Shape))
+        .ok_or_else(|| stray::unclaimed(source))
+}
+
+/// Reads a local file with the default options.
+pub fn read_path(path: &Path) -> Result<Recording> {
+    let name = path.file_name().and_then(|name| name.to_str());
+    let name = name.ok_or(std::io::Error::from(std::io::ErrorKind::InvalidFilename))?;
+    let directory = path.parent().filter(|parent| *parent != Path::new(""));
+    let folder = LocalFolder::list(directory.unwrap_or(Path::new(".")))?;
+    read(&folder, name, &Options::default())
+}
+
+/// Whether a file of this name may lead a set of files.
+pub fn has_companions(name: &str) -> bool {
+    stray::by_name(name).is_none() && wfdb::is_header_name(name)
+}
+
+/// The other files of the recording that `name` leads, by their true names.
+///
+/// They need no [`read`] of their own. Only headers are read to find them.
+pub fn companions(folder: &dyn Folder, name: &str) -> Vec<String> {
+    let mut names = match has_companions(name) {
+        true => wfdb::companions(folder, name),
+        false => Vec::new(),
+    };
+    names.retain(|other| other != name);
+    names.sort();
+    names.dedup();
+    names
+}
