@@ -1,8 +1,11 @@
 use chrono::NaiveDate;
 use ecglake_leads::Lead;
+use proptest::prelude::*;
+use proptest::test_runner::RngSeed;
 
+use super::stretch::values;
 use super::*;
-use crate::{Channel, Metadata, SampleReader, Samples};
+use crate::{Channel, MemoryFolder, Metadata, Options, SampleReader, Samples, Sex};
 
 type Files = BTreeMap<String, Vec<u8>>;
 
@@ -186,5 +189,149 @@ fn wrong_ranges_and_stems_are_refused() {
             &mut Files::new(),
         );
         assert!(matches!(result, Err(Error::InvalidRequest(_))), "{stem:?}");
+    }
+}
+
+/// The formats that have a reader as well.
+fn readable() -> impl Iterator<Item = Format> {
+    let has_reader = |format: &Format| {
+        format
+            .names()
+            .iter()
+            .any(|name| crate::format_named(name).is_some())
+    };
+    Format::ALL.into_iter().filter(has_reader)
+}
+
+fn round_trip(recording: &mut Recording, format: Format) -> Recording {
+    let files = written(recording, format);
+    // A header sorts after its data.
+    let name = files.keys().next_back().unwrap().clone();
+    let folder = MemoryFolder::from_iter(files);
+    crate::read(&folder, &name, &Options::default())
+        .unwrap_or_else(|error| panic!("{format}: {error}"))
+}
+
+/// The largest difference in any lead of `original`. Gaps must coincide.
+fn largest_error_mv(original: &mut Recording, copy: &mut Recording) -> f64 {
+    assert_eq!(copy.num_samples, original.num_samples, "{}", copy.format);
+    assert!(
+        (copy.sample_rate_hz - original.sample_rate_hz).abs() < 1e-9,
+        "{}",
+        copy.format
+    );
+    let range = 0..original.num_samples;
+    let leads = copy.leads(range.clone()).unwrap();
+    let mut largest = 0f64;
+    for (samples, channel) in original
+        .samples
+        .read(range)
+        .unwrap()
+        .iter()
+        .zip(&original.channels)
+    {
+        for (a, b) in values(samples, channel)
+            .iter()
+            .zip(leads.get(channel.lead.unwrap()).unwrap())
+        {
+            assert_eq!(a.is_nan(), b.is_nan(), "{}", copy.format);
+            largest = largest.max((a - b).abs());
+        }
+    }
+    largest
+}
+
+/// Eight leads of counts from -10,000 to 10,000.
+fn jagged(length: i32, step: i32) -> Vec<Vec<i32>> {
+    let lead = |k: i32| {
+        (0..length)
+            .map(|at| (at + k) * (step + k) % 20_001 - 10_000)
+            .collect()
+    };
+    (1..=8).map(lead).collect()
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { cases: 24, rng_seed: RngSeed::Fixed(1), ..Default::default() })]
+
+    #[test]
+    fn counts_come_back_exactly(
+        length in prop_oneof![7 => 500..1500, 1 => 33_000..34_000],
+        step in 1..5000,
+        scale in prop::sample::select(vec![0.001, 0.0025, 0.00488, 0.005]),
+        baseline in -2048..2048,
+        hz in prop::sample::select(vec![200.0, 250.0, 500.0, 1000.0]),
+    ) {
+        let mut original = recording(jagged(length, step).into_iter().map(Samples::Counts).collect());
+        original.sample_rate_hz = hz;
+        for channel in &mut original.channels {
+            (channel.scale, channel.baseline) = (scale, f64::from(baseline));
+        }
+        for format in readable() {
+            let mut copy = round_trip(&mut original, format);
+            prop_assert!(largest_error_mv(&mut original, &mut copy) < 1e-9, "{format}");
+        }
+    }
+}
+
+#[test]
+fn floats_come_back_to_half_a_step() {
+    let thirds = |counts: Vec<i32>| {
+        Samples::Floats(counts.iter().map(|&count| f64::from(count) / 3.0).collect())
+    };
+    let mut original = recording(jagged(1000, 77).into_iter().map(thirds).collect());
+    for format in readable() {
+        let allowed_mv = match format {
+            Format::Csv | Format::Unformatted => 1e-12,
+            Format::Wfdb => 5e-9,
+            Format::MuseXml | Format::Edf | Format::Ishne => 5e-4,
+        };
+        let mut copy = round_trip(&mut original, format);
+        assert!(
+            largest_error_mv(&mut original, &mut copy) <= allowed_mv,
+            "{format}"
+        );
+    }
+}
+
+#[test]
+fn gaps_and_wide_counts_come_back() {
+    let mut columns = jagged(1000, 77);
+    columns[2][5] = Samples::MISSING;
+    columns[3][6] = 100_000;
+    let mut original = recording(columns.into_iter().map(Samples::Counts).collect());
+    let has_room =
+        |format: &Format| matches!(format, Format::Wfdb | Format::Csv | Format::Unformatted);
+    for format in readable().filter(has_room) {
+        let mut copy = round_trip(&mut original, format);
+        assert!(
+            largest_error_mv(&mut original, &mut copy) < 1e-9,
+            "{format}"
+        );
+    }
+}
+
+#[test]
+fn wfdb_and_muse_keep_the_metadata() {
+    let mut original = recording(jagged(1000, 77).into_iter().map(Samples::Counts).collect());
+    original.metadata = Metadata {
+        patient_id: Some("007".to_owned()),
+        age_years: Some(0.5),
+        sex: Some(Sex::Female),
+        race: Some("Asian".to_owned()),
+        acquired_at: NaiveDate::from_ymd_opt(2020, 2, 3)
+            .unwrap()
+            .and_hms_opt(4, 5, 6),
+        device: Some("Ström & Söhne".to_owned()),
+        statements: vec![
+            "Infarct, age undetermined".to_owned(),
+            "QT > 500".to_owned(),
+        ],
+        ..Metadata::default()
+    };
+    for format in [Format::Wfdb, Format::MuseXml] {
+        let copy = round_trip(&mut original, format);
+        assert_eq!(copy.metadata, original.metadata, "{format}");
+        assert_eq!(copy.warnings, [""; 0], "{format}");
     }
 }

@@ -102,17 +102,25 @@ fn comments(metadata: &Metadata) -> String {
         Sex::Female => "Female".to_owned(),
         Sex::Male => "Male".to_owned(),
     });
-    let statements = (!metadata.statements.is_empty()).then(|| metadata.statements.join(","));
+    // Dx is a list parted by commas, so it suits only statements that have none.
+    let statements = &metadata.statements;
+    let diagnoses = match statements.iter().any(|text| text.contains(',')) {
+        true => statements
+            .iter()
+            .map(|text| ("Diagnosis", Some(text.clone())))
+            .collect(),
+        false => vec![("Dx", (!statements.is_empty()).then(|| statements.join(",")))],
+    };
     let comments = [
         ("Age", metadata.age_years.map(|age| age.to_string())),
         ("Sex", sex),
-        ("Dx", statements),
         ("Patient ID", metadata.patient_id.clone()),
         ("Race", metadata.race.clone()),
         ("Device", metadata.device.clone()),
     ];
     comments
         .into_iter()
+        .chain(diagnoses)
         .filter_map(|(key, text)| Some(format!("#{key}: {}\n", one_line(&text?))))
         .collect()
 }
