@@ -1,94 +1,88 @@
-//! Finds the beats of an ECG, builds its median beat and measures it.
-#![allow(dead_code, missing_docs)]
+//! Finds the beats of an ECG, builds its median beat and measures it, by the
+//! method of BRAVEHEART and with its numbers.
+//!
+//! ```
+//! use ecglake_analysis::{Ecg, Lead, Options, Params, Value, analyze, result_columns};
+//!
+//! // Ten seconds of one QRS and one T wave a second, alike in all leads.
+//! let wave = |k: usize, at: f64, width: f64| (-(((k % 500) as f64 - at) / width).powi(2)).exp();
+//! let mv: Vec<f64> = (0..5000).map(|k| wave(k, 150.0, 10.0) + 0.3 * wave(k, 290.0, 25.0)).collect();
+//! let leads = Lead::INDEPENDENT.into_iter().map(|lead| (lead, mv.clone())).collect();
+//!
+//! let mut params = Params::default();
+//! params.set("transform_matrix_str", "Dower")?;
+//! let analysis = analyze(&Ecg::try_new(500.0, leads)?, &params, &Options::default())?;
+//!
+//! let hr = result_columns().iter().find(|column| column.name == "hr").unwrap();
+//! assert_eq!(hr.value(&analysis), Value::Float(Some(60.0)));
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+//!
+//! Amplitudes are in mV, and positions are samples counted from 0.
 
+mod beats;
+mod chain;
 mod columns;
+mod ecg;
 mod error;
+mod extent;
+mod fiducials;
+mod filter;
+mod gaps;
+mod kernels;
+mod measure;
+mod median;
+mod normal;
+mod offset;
+mod pacing;
 mod params;
+mod peaks;
+mod quality;
+mod series;
 mod vcg;
 mod wavelets;
 
+pub use beats::{Beat, BeatStatus, MarkedBeat};
+pub use chain::{Analysis, Options, analyze};
 pub use columns::{Column, Kind, Value, quality_columns, result_columns};
+pub use ecg::Ecg;
 pub use ecglake_leads::{Lead, Leads};
 pub use error::Error;
+pub use fiducials::{Delineation, Delineator, Fiducials};
+pub use gaps::Gaps;
+pub use kernels::kernels;
+pub use measure::{Measurements, Waves};
+pub use median::MedianBeat;
+pub use normal::{NormalRange, Subject, normal_ranges};
 pub use params::{ParamError, Parameter, Params, parameters};
+pub use quality::Quality;
 
-#[derive(Clone, Debug)]
-pub struct Ecg {
-    sample_rate_hz: f64,
-    leads: Leads,
-}
-impl Ecg {
-    pub fn try_new(sample_rate_hz: f64, mut leads: Leads) -> Result<Self, Error> {
-        leads.complete_limb_leads();
-        Ok(Self {
-            sample_rate_hz,
-            leads,
-        })
-    }
-}
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum BeatStatus {
-    Kept,
-    Pvc,
-    Outlier,
-    Incomplete,
-    Manual,
-}
-impl BeatStatus {
-    pub fn as_str(self) -> &'static str {
-        ["kept", "pvc", "outlier", "incomplete", "manual"][self as usize]
-    }
-}
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Beat {
-    pub status: BeatStatus,
-    pub q_on: Option<usize>,
-    pub r_peak: usize,
-    pub q_off: Option<usize>,
-    pub t_off: Option<usize>,
-    pub rr_ms: Option<f64>,
-}
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct MarkedBeat {
-    pub q_on: usize,
-    pub r_peak: usize,
-    pub q_off: usize,
-    pub t_off: usize,
-}
-#[derive(Clone, Debug, PartialEq)]
-pub struct MedianBeat {
-    pub sample_rate_hz: f64,
-    leads: Leads,
-    vm: Vec<f64>,
-}
-impl MedianBeat {
-    pub fn lead(&self, lead: Lead) -> Option<&[f64]> {
-        self.leads.get(lead)
-    }
-    pub fn vm(&self) -> &[f64] {
-        &self.vm
-    }
-}
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Fiducials {
-    pub q_on: Option<usize>,
-    pub r_peak: Option<usize>,
-    pub q_off: Option<usize>,
-    pub t_peak: Option<usize>,
-    pub t_off: Option<usize>,
-}
-pub trait Delineator: Sync {}
-#[derive(Clone, Copy, Default)]
-pub struct Options<'a> {
-    pub beats: Option<&'a [MarkedBeat]>,
-    pub delineator: Option<&'a dyn Delineator>,
-}
-#[derive(Clone, Debug, PartialEq)]
-pub struct Analysis {
-    pub beats: Vec<Beat>,
-    pub median: MedianBeat,
-    pub fiducials: Fiducials,
-}
-pub fn analyze(_ecg: &Ecg, _params: &Params, _options: &Options) -> Result<Analysis, Error> {
-    Err(Error::Mismatch("this build has no analysis stages"))
+use stages::{Detection, FilterReport, Signals};
+
+/// The stages that [`analyze`] chains, and the data that passes between them.
+///
+/// | Stage | Gives |
+/// |---|---|
+/// | [`repair_spikes`](stages::repair_spikes) | The raw ECG without pacing spikes, if the CWT method is on |
+/// | [`filter`](stages::filter) | The ECG without wander and noise |
+/// | [`vectorcardiogram`](stages::vectorcardiogram) | X, Y, Z and VM |
+/// | [`r_peaks`](stages::r_peaks) | The first R peaks |
+/// | [`remove_offsets`](stages::remove_offsets) | Leads whose baseline is 0 mV |
+/// | [`skip_spikes`](stages::skip_spikes) | The final R peaks and the heart rate |
+/// | [`find_beats`](stages::find_beats) or [`adopt_beats`](stages::adopt_beats) | Each beat's points and status |
+/// | [`median_beat`](stages::median_beat) | The median beat |
+/// | [`find_fiducials`](stages::find_fiducials) | Its points |
+/// | [`measure`](stages::measure) | Its measurements |
+/// | [`beat_correlation`](stages::beat_correlation), [`assess`](stages::assess) | The quality |
+pub mod stages {
+    pub use crate::beats::{adopt_beats, find_beats};
+    pub use crate::fiducials::find_fiducials;
+    pub use crate::filter::{FilterReport, filter};
+    pub use crate::measure::measure;
+    pub use crate::median::{beat_correlation, median_beat};
+    pub use crate::offset::remove_offsets;
+    pub use crate::pacing::{Detection, SpikeRepair, repair_spikes, skip_spikes};
+    pub use crate::peaks::r_peaks;
+    pub use crate::quality::{Evidence, assess};
+    pub use crate::vcg::{Signals, vectorcardiogram};
 }

@@ -1,0 +1,244 @@
+//! The beats of an ECG: their fiducial points, and which of them make the median beat.
+
+mod bell;
+mod first_pass;
+mod pvc;
+mod qrs;
+mod t_wave;
+
+pub(crate) use first_pass::ASSUMED_RR_MS;
+pub(crate) use qrs::QrsWindow;
+pub(crate) use t_wave::TWindow;
+
+use crate::extent::Gauge;
+use crate::params::Alignment;
+use crate::peaks::check_peaks;
+use crate::series::{modified_z, samples};
+use crate::{Error, Params, Signals};
+
+/// A detected peak this near a supplied R peak is the same beat.
+const SAME_BEAT_MS: f64 = 100.0;
+const LONGEST_SUPPLIED_BEAT_MS: f64 = 5000.0;
+
+/// Whether a beat is in the median beat, and if not, why.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum BeatStatus {
+    /// It is in the median beat.
+    Kept,
+    /// It lacks the dominant shape; with `keep_pvc`, it has it.
+    Pvc,
+    /// Its QR or RT interval is unusual.
+    Outlier,
+    /// It is cut by an end of the ECG or by a gap, or could not be marked.
+    Incomplete,
+    /// A supplied beat list leaves it out.
+    Manual,
+}
+
+impl BeatStatus {
+    /// The name in lower case.
+    pub fn as_str(self) -> &'static str {
+        ["kept", "pvc", "outlier", "incomplete", "manual"][self as usize]
+    }
+}
+
+/// A detected beat. Positions count from 0 at the start of the ECG.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Beat {
+    /// Whether it is in the median beat.
+    pub status: BeatStatus,
+    /// QRS onset; an incomplete beat has none.
+    pub q_on: Option<usize>,
+    /// The peak of VM.
+    pub r_peak: usize,
+    /// QRS offset.
+    pub q_off: Option<usize>,
+    /// The end of the T wave.
+    pub t_off: Option<usize>,
+    /// The time since the previous R peak, unless a gap lies between.
+    pub rr_ms: Option<f64>,
+}
+
+/// A beat with all four points, counted from 0 at the start of the ECG.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct MarkedBeat {
+    /// QRS onset.
+    pub q_on: usize,
+    /// The R peak.
+    pub r_peak: usize,
+    /// QRS offset.
+    pub q_off: usize,
+    /// The end of the T wave.
+    pub t_off: usize,
+}
+
+impl Beat {
+    fn unmarked(r_peak: usize) -> Self {
+        Self {
+            status: BeatStatus::Incomplete,
+            q_on: None,
+            r_peak,
+            q_off: None,
+            t_off: None,
+            rr_ms: None,
+        }
+    }
+
+    /// The four points, if the beat has them all.
+    pub fn marked(&self) -> Option<MarkedBeat> {
+        Some(MarkedBeat {
+            q_on: self.q_on?,
+            r_peak: self.r_peak,
+            q_off: self.q_off?,
+            t_off: self.t_off?,
+        })
+    }
+}
+
+impl MarkedBeat {
+    pub(crate) fn fits(&self, num_samples: usize) -> bool {
+        [self.q_on, self.r_peak, self.q_off, self.t_off].is_sorted() && self.t_off < num_samples
+    }
+}
+
+/// The beats that make the median beat.
+pub(crate) fn kept(beats: &[Beat]) -> impl Iterator<Item = MarkedBeat> {
+    beats
+        .iter()
+        .filter(|beat| beat.status == BeatStatus::Kept)
+        .filter_map(Beat::marked)
+}
+
+/// Marks the beat at each R peak, then sets aside PVCs and outliers.
+pub fn find_beats(signals: &Signals, peaks: &[usize], params: &Params) -> Result<Vec<Beat>, Error> {
+    check_peaks(peaks, signals)?;
+    let mut beats = first_pass::mark(signals, peaks, params);
+    if params.pvc_removal {
+        set_aside(&mut beats, BeatStatus::Pvc, |kept| {
+            pvc::non_dominant(signals, kept, params)
+                .into_iter()
+                .map(|is| is != params.keep_pvc)
+                .collect()
+        });
+    }
+    if params.outlier_removal {
+        set_aside(&mut beats, BeatStatus::Outlier, |kept| {
+            outliers(kept, params.outlier_z_cutoff)
+        });
+    }
+    Ok(with_intervals(beats, signals))
+}
+
+/// Keeps the `supplied` beats as they are. The other `peaks` are listed as left
+/// out, so that the pause where a beat was deleted is not taken for one interval.
+pub fn adopt_beats(
+    signals: &Signals,
+    peaks: &[usize],
+    supplied: &[MarkedBeat],
+    params: &Params,
+) -> Result<Vec<Beat>, Error> {
+    check_peaks(peaks, signals)?;
+    let num_samples = signals.vm.len();
+    let [near, longest] =
+        [SAME_BEAT_MS, LONGEST_SUPPLIED_BEAT_MS].map(|ms| samples(ms, signals.sample_rate_hz));
+    let mut beats = first_pass::mark(signals, peaks, params);
+    for beat in beats
+        .iter_mut()
+        .filter(|beat| beat.status == BeatStatus::Kept)
+    {
+        beat.status = BeatStatus::Manual;
+    }
+    let mut seen = std::collections::BTreeSet::new();
+    for (k, given) in supplied.iter().enumerate() {
+        if !given.fits(num_samples)
+            || given.t_off - given.q_on > longest
+            || !seen.insert(given.r_peak)
+        {
+            return Err(Error::SuppliedBeat {
+                number: k + 1,
+                num_samples,
+            });
+        }
+        beats.retain(|beat| {
+            beat.r_peak.abs_diff(given.r_peak) > near
+                && !(given.q_on..=given.q_off).contains(&beat.r_peak)
+        });
+    }
+    beats.extend(
+        supplied
+            .iter()
+            .map(|given| match signals.gaps.touch(given.q_on, given.t_off) {
+                true => Beat::unmarked(given.r_peak),
+                false => Beat {
+                    status: BeatStatus::Kept,
+                    q_on: Some(given.q_on),
+                    q_off: Some(given.q_off),
+                    t_off: Some(given.t_off),
+                    ..Beat::unmarked(given.r_peak)
+                },
+            }),
+    );
+    beats.sort_by_key(|beat| beat.r_peak);
+    Ok(with_intervals(beats, signals))
+}
+
+/// Gives `status` to the kept beats that `judge` picks, unless it picks them all.
+fn set_aside(beats: &mut [Beat], status: BeatStatus, judge: impl Fn(&[MarkedBeat]) -> Vec<bool>) {
+    let verdicts = judge(&kept(beats).collect::<Vec<_>>());
+    if verdicts.contains(&false) {
+        let judged = beats
+            .iter_mut()
+            .filter(|beat| beat.status == BeatStatus::Kept)
+            .zip(verdicts);
+        judged
+            .filter(|(_, picked)| *picked)
+            .for_each(|(beat, _)| beat.status = status);
+    }
+}
+
+fn outliers(beats: &[MarkedBeat], cutoff: f64) -> Vec<bool> {
+    let scores = |interval: fn(&MarkedBeat) -> usize| {
+        modified_z(
+            &beats
+                .iter()
+                .map(|beat| interval(beat) as f64)
+                .collect::<Vec<_>>(),
+        )
+    };
+    let (qr, rt) = (
+        scores(|beat| beat.r_peak - beat.q_on),
+        scores(|beat| beat.t_off - beat.r_peak),
+    );
+    qr.into_iter()
+        .zip(rt)
+        .map(|(qr, rt)| qr > cutoff || rt > cutoff)
+        .collect()
+}
+
+fn with_intervals(mut beats: Vec<Beat>, signals: &Signals) -> Vec<Beat> {
+    for k in 1..beats.len() {
+        let (previous, peak) = (beats[k - 1].r_peak, beats[k].r_peak);
+        let ms = (peak - previous) as f64 * 1000.0 / signals.sample_rate_hz;
+        beats[k].rr_ms = (!signals.gaps.touch(previous, peak)).then_some(ms);
+    }
+    beats
+}
+
+/// The point on which a beat is aligned: its centre of voltage, or else its R peak.
+pub(crate) fn anchor(signals: &Signals, beat: &MarkedBeat, params: &Params) -> usize {
+    let center_of_voltage = || {
+        let gauge = Gauge::new(
+            params.anchor_smoothing_ms,
+            params.anchor_extent_pct,
+            signals.sample_rate_hz,
+        );
+        let (start, end) = gauge.extent(&signals.vm, beat.r_peak)?;
+        let core = &signals.vm[start..=end];
+        let moment: f64 = core.iter().enumerate().map(|(k, mv)| k as f64 * mv).sum();
+        Some(start + (moment / core.iter().sum::<f64>()).round() as usize)
+    };
+    match params.alignment {
+        Alignment::CenterOfVoltage => center_of_voltage().unwrap_or(beat.r_peak),
+        Alignment::RPeak => beat.r_peak,
+    }
+}

@@ -1,0 +1,47 @@
+//! Columns of the `quality` table. Only `quality_prob` shares its name with a
+//! column of `results`, so that a join of the two needs no table names.
+
+use super::Table;
+use crate::Quality;
+use crate::quality::FLAGS;
+
+type Figure = (
+    &'static str,
+    &'static str,
+    &'static str,
+    fn(&Quality) -> Option<f64>,
+);
+
+#[rustfmt::skip]
+const FIGURES: [Figure; 14] = [
+    ("qrs_ms", "ms", "QRS duration of the median beat", |q| q.qrs_ms),
+    ("qt_ms", "ms", "QT interval of the median beat", |q| q.qt_ms),
+    ("tpqt", "", "Time from QRS onset to the T peak, over QT", |q| q.t_peak_share),
+    ("t_mag", "mV", "Height of the T wave in VM", |q| q.t_height_mv),
+    ("hr_bpm", "bpm", "Mean heart rate", |q| q.hr_bpm),
+    ("pct_beats_removed", "%", "Share of the beats left out, incomplete ones included", |q| q.removed_pct),
+    ("corr", "", "The least of corr_x, corr_y and corr_z", |q| q.least_correlation),
+    ("corr_x", "", "Mean correlation between kept beats in X", |q| q.correlation[0]),
+    ("corr_y", "", "Mean correlation between kept beats in Y", |q| q.correlation[1]),
+    ("corr_z", "", "Mean correlation between kept beats in Z", |q| q.correlation[2]),
+    ("baseline_mv", "mV", "Median of VM over the 30 ms after the T wave", |q| q.baseline_mv),
+    ("hf_noise", "dB", "Signal-to-noise ratio of the noisiest raw lead", |q| q.filtering.snr_db),
+    ("lf_noise", "mV^2", "Variance of the baseline wander in the worst raw lead", |q| q.filtering.wander_mv2),
+    ("pct_samples_missing", "%", "Share of samples missing from the worst lead", |q| Some(q.missing_pct)),
+];
+
+#[rustfmt::skip]
+pub(super) fn declare(table: &mut Table) {
+    table.add("passed", "", "Whether no flag is raised", |q: &Quality| Some(q.passed())).ours();
+    table.add("reasons", "", "The raised flags, without flag_; NULL if none",
+        |q: &Quality| (!q.passed()).then(|| q.reasons().collect::<Vec<_>>().join(", "))).ours();
+    table.add("quality_prob", "", "Probability that the median beat is of good quality", |q: &Quality| q.probability);
+    table.add("beats_kept", "", "Beats in the median beat", |q: &Quality| Some(q.beats_kept)).ours();
+    for (name, unit, description, figure) in FIGURES {
+        table.add(name, unit, description, figure).ours();
+    }
+    for (k, flag) in FLAGS.iter().enumerate() {
+        let column = table.add(&format!("flag_{}", flag.name), "", flag.description, move |q: &Quality| Some(q.raised[k]));
+        column.braveheart_name = flag.in_braveheart.then_some(flag.name);
+    }
+}

@@ -1,0 +1,182 @@
+//! The fiducial points of the median beat, on which every measurement rests.
+
+use crate::beats::{ASSUMED_RR_MS, QrsWindow, TWindow, kept};
+use crate::pacing::without_spikes;
+use crate::params::MedianMethod;
+use crate::series::{argmax, argmin, median, samples};
+use crate::{Beat, Error, MedianBeat, Params};
+
+/// Points of the median beat, counted from 0 at the start of its window.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Fiducials {
+    /// QRS onset.
+    pub q_on: Option<usize>,
+    /// The peak of VM, a pacing spike aside.
+    pub r_peak: Option<usize>,
+    /// QRS offset, the J point.
+    pub q_off: Option<usize>,
+    /// The peak of the T wave in VM.
+    pub t_peak: Option<usize>,
+    /// The end of the T wave.
+    pub t_off: Option<usize>,
+    /// The end of a pacing spike that is taller than the QRS.
+    pub spike_end: Option<usize>,
+    /// Whether the delineator doubted its answer.
+    pub uncertain: bool,
+}
+
+impl Fiducials {
+    /// Qon and Qoff, if they are in order and within a window of `len` samples.
+    pub(crate) fn qrs(&self, len: usize) -> Option<[usize; 2]> {
+        Some([self.q_on?, self.q_off?]).filter(|&[on, off]| on < off && off < len)
+    }
+
+    /// Qon, Qoff and Toff, if they are in order and within a window of `len` samples.
+    pub(crate) fn bounds(&self, len: usize) -> Option<[usize; 3]> {
+        let [q_on, q_off] = self.qrs(len)?;
+        Some([
+            q_on,
+            q_off,
+            self.t_off.filter(|&t_off| q_off < t_off && t_off < len)?,
+        ])
+    }
+}
+
+/// A delineator's answer, counted from 0 at the start of the median window.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Delineation {
+    /// QRS onset.
+    pub q_on: Option<usize>,
+    /// QRS offset.
+    pub q_off: Option<usize>,
+    /// The end of the T wave.
+    pub t_off: Option<usize>,
+    /// Whether the answer is in doubt, which raises a quality flag.
+    pub uncertain: bool,
+}
+
+/// Places the fiducials of a median beat when `median_reanno_method` is `NNet`.
+pub trait Delineator: Sync {
+    /// The points of `median`, whose R peak is given, or why the model could not run.
+    fn delineate(&self, median: &MedianBeat, r_peak: usize) -> Result<Delineation, String>;
+}
+
+/// Places the median beat's fiducials: as `median_fiducials` gives them, or else
+/// by `median_reanno_method`. A point that cannot be found is `None`.
+pub fn find_fiducials(
+    median: &MedianBeat,
+    beats: &[Beat],
+    params: &Params,
+    delineator: Option<&dyn Delineator>,
+) -> Result<Fiducials, Error> {
+    let vm = median.vm();
+    let (r_peak, spike_end) = r_peak_and_spike_end(median, params);
+    let mut t_peak = None;
+    let found = match (params.median_fiducials, params.median_method) {
+        (Some([_, _, t_off]), _) if t_off >= vm.len() => {
+            return Err(Error::SuppliedFiducials {
+                t_off: t_off + 1,
+                num_samples: vm.len(),
+            });
+        }
+        (Some(points), _) => {
+            let [q_on, q_off, t_off] = points.map(Some);
+            Delineation {
+                q_on,
+                q_off,
+                t_off,
+                uncertain: false,
+            }
+        }
+        (None, MedianMethod::Network) => delineator
+            .ok_or(Error::NoDelineator)?
+            .delineate(median, r_peak)
+            .map_err(Error::Delineator)?,
+        (None, MedianMethod::Standard) => {
+            let found;
+            (found, t_peak) =
+                by_first_pass_rules(median, r_peak, spike_end, beats, params).unwrap_or_default();
+            found
+        }
+    };
+    let q_on = found.q_on.filter(|&k| k < vm.len());
+    let q_off = found.q_off.filter(|&k| k < vm.len() && Some(k) > q_on);
+    let t_off = found
+        .t_off
+        .filter(|&k| k < vm.len() && Some(k) > q_off.max(q_on));
+    let t_peak = t_peak.or_else(|| argmax(q_off? + 1..=t_off?, |k| vm[k]));
+    Ok(Fiducials {
+        q_on,
+        r_peak: Some(r_peak),
+        q_off,
+        t_peak,
+        t_off,
+        spike_end,
+        uncertain: found.uncertain,
+    })
+}
+
+fn r_peak_and_spike_end(median: &MedianBeat, params: &Params) -> (usize, Option<usize>) {
+    let (vm, rate_hz) = (median.vm(), median.sample_rate_hz);
+    let tallest = |vm: &[f64]| argmax(0..vm.len(), |k| vm[k]).unwrap_or(0);
+    let peak = tallest(vm);
+    match params
+        .width_filter
+        .then(|| without_spikes(vm, &[peak], rate_hz, params))
+        .flatten()
+    {
+        Some(bridged) => {
+            let end = vm
+                .len()
+                .min(peak + samples(params.spike_width_ms, rate_hz) + 1);
+            (tallest(&bridged), argmin(peak..end, |k| vm[k]))
+        }
+        None => (peak, None),
+    }
+}
+
+/// The `Std` method, which treats the median VM as an ECG of one beat. Also gives the T peak.
+fn by_first_pass_rules(
+    beat: &MedianBeat,
+    r_peak: usize,
+    spike_end: Option<usize>,
+    beats: &[Beat],
+    params: &Params,
+) -> Option<(Delineation, Option<usize>)> {
+    let (vm, rate_hz) = (beat.vm(), beat.sample_rate_hz);
+    let window = QrsWindow::around(vm, r_peak, rate_hz, params)?;
+    let window = spike_end.map_or(window, |end| window.after_spike(end));
+    let q_off = window.offset(vm);
+
+    let peaks: Vec<usize> = kept(beats).map(|beat| beat.r_peak).collect();
+    let mut rr = median(
+        peaks
+            .windows(2)
+            .map(|pair| pair[0].abs_diff(pair[1]) as f64),
+    );
+    if rr.is_nan() {
+        let rr_ms = median(
+            beats
+                .iter()
+                .filter_map(|beat| beat.rr_ms)
+                .filter(|ms| ms.is_finite()),
+        );
+        rr = if rr_ms.is_nan() { ASSUMED_RR_MS } else { rr_ms } * rate_hz / 1000.0;
+    }
+    let t_window = TWindow::after(q_off, rr.min(1e9), rate_hz, params);
+    let (t_peak, t_off) = t_window
+        .peak_and_end(vm, r_peak, vm.len() as f64, params)
+        .unzip();
+    // A point on the edge of the window is where the search ran out, not where the wave does.
+    let q_on = Some(window.onset(vm)).filter(|&k| k > 0);
+    let t_off = t_off.filter(|&k| k < vm.len() - 1);
+    Some((
+        Delineation {
+            q_on,
+            q_off: Some(q_off),
+            t_off,
+            uncertain: false,
+        },
+        t_peak,
+    ))
+}
