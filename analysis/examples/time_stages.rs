@@ -14,6 +14,10 @@ use ecglake_analysis::{Ecg, Options, Params, analyze, kernels, quality_columns, 
 use ecglake_formats::Recording;
 use ecglake_simulator::Simulation;
 
+/// The allocator of the `ecglake` command.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 const RUNS: usize = 7;
 
 /// The least time of each stage, in µs.

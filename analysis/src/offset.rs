@@ -41,7 +41,7 @@ pub fn remove_offsets(
 struct Leveller {
     padded: Vec<[f64; 4]>,
     slopes: Vec<[f64; 4]>,
-    flat: Vec<f64>,
+    flat: [Vec<f64>; 4],
     selector: Selector,
 }
 
@@ -61,17 +61,23 @@ impl Leveller {
             let [from, to] = [gap.start, gap.end].map(|k| k.clamp(cut.start, cut.end) - cut.start);
             self.slopes[from..to].fill([f64::INFINITY; 4]);
         }
-        self.flat.resize(cut.len(), 0.0);
-        for (lane, &lead) in group.iter().enumerate() {
+        self.flat
+            .iter_mut()
+            .for_each(|flat| flat.resize(cut.len(), 0.0));
+        let [a, b, c, d] = &mut self.flat;
+        let flat = [&mut a[..], &mut b[..], &mut c[..], &mut d[..]];
+        let (limits, mut counts) = (steepest.map(|slope| FLAT_SHARE * slope), [0; 4]);
+        for (t, slopes) in self.slopes.iter().enumerate() {
+            for lane in 0..4 {
+                // Every sample is written and only a flat one counted, which needs no branch.
+                flat[lane][counts[lane]] = lanes[lane][t];
+                counts[lane] += usize::from(slopes[lane] < limits[lane]);
+            }
+        }
+        for ((&lead, flat), count) in group.iter().zip(flat).zip(counts) {
             let Some(mut mv) = signals.leads.remove(lead) else {
                 continue;
             };
-            let (limit, mut count) = (FLAT_SHARE * steepest[lane], 0);
-            let flat = &mut self.flat[..];
-            for (&x, slopes) in mv[cut.clone()].iter().zip(&self.slopes) {
-                flat[count] = x;
-                count += usize::from(slopes[lane] < limit);
-            }
             if count > 0 {
                 let offset = self.selector.median(&flat[..count]);
                 isa.run(

@@ -59,9 +59,12 @@ impl Picker {
             .quantile(signal, self.threshold / 101.0)
             .max(floor);
         let last = signal.len() - 1;
-        let mut candidates: Vec<_> = (1..last)
-            .filter(|&k| signal[k] > level && is_local_maximum(k, last, |k| signal[k]))
-            .collect();
+        let mut candidates = Vec::new();
+        for (k, &x) in signal[..last].iter().enumerate().skip(1) {
+            if x > level && is_local_maximum(k, last, |k| signal[k]) {
+                candidates.push(k);
+            }
+        }
         candidates.sort_by(|&a, &b| signal[b].total_cmp(&signal[a]));
         let distance = (60.0 * sample_rate_hz / self.max_bpm).round() as usize;
         let mut peaks: Vec<usize> = Vec::new();

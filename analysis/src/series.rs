@@ -36,6 +36,7 @@ pub(crate) fn argmin(
 }
 
 /// Whether `k` is above both neighbours, or starts a flat top that falls by `last`.
+#[inline(always)]
 pub(crate) fn is_local_maximum(k: usize, last: usize, signal: impl Fn(usize) -> f64) -> bool {
     let top = signal(k);
     top > signal(k - 1)
@@ -51,7 +52,10 @@ pub(crate) fn local_maxima(
     signal: impl Fn(usize) -> f64,
 ) -> impl DoubleEndedIterator<Item = usize> {
     let (first, last) = range.into_inner();
-    (first + 1..last).filter(move |&k| is_local_maximum(k, last, &signal))
+    (first + 1..last).filter(
+        #[inline(always)]
+        move |&k| is_local_maximum(k, last, &signal),
+    )
 }
 
 /// The median, or NaN of nothing.

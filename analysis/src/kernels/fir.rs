@@ -1,9 +1,13 @@
 //! Finite impulse response filters, a block of outputs at a time so that the
 //! sums stay in registers.
 
-use super::{Fused, Isa};
+use super::Isa;
+use super::vector::{Kernel, Vector};
 
-const BLOCK: usize = 32;
+/// Vectors of sums in a block: enough to hide the latency of a multiply-add.
+const SUMS: usize = 8;
+/// The length of the default wavelets, which gets unrolled loops.
+const USUAL_TAPS: usize = 8;
 
 /// Starts of blocks that cover `0..len`. The last one overlaps its neighbour.
 #[inline(always)]
@@ -11,97 +15,179 @@ fn blocks(len: usize, block: usize) -> impl Iterator<Item = usize> {
     (0..len.div_ceil(block)).map(move |k| (k * block).min(len - block))
 }
 
-#[inline(always)]
-fn window<const N: usize>(values: &[f64], start: usize) -> &[f64; N] {
-    values[start..start + N]
-        .try_into()
-        .expect("the range has N samples")
-}
-
 /// `out[t] = Σ taps[i]·input[t + i·step]`, summed over the `terms`.
 pub(crate) fn fir(isa: Isa, out: &mut [f64], terms: &[(&[f64], &[f64])], step: usize) {
+    assert!(
+        terms
+            .iter()
+            .all(|(taps, input)| input.len() >= out.len() + taps.len().saturating_sub(1) * step)
+    );
+    isa.run_kernel(Fir { out, terms, step })
+}
+
+struct Fir<'a> {
+    out: &'a mut [f64],
+    terms: &'a [(&'a [f64], &'a [f64])],
+    step: usize,
+}
+
+impl Kernel for Fir<'_> {
     #[inline(always)]
-    fn run<const N: usize>(fused: Fused, out: &mut [f64], terms: &[(&[f64], &[f64])], step: usize) {
-        for start in blocks(out.len(), N) {
-            let mut sums = [0.0; N];
-            for &(taps, input) in terms {
-                for (i, &tap) in taps.iter().enumerate() {
-                    let x = window::<N>(input, start + i * step);
-                    for k in 0..N {
-                        sums[k] = fused.mul_add(tap, x[k], sums[k]);
-                    }
-                }
+    unsafe fn run<V: Vector>(self) {
+        if self.out.len() < SUMS * V::WIDTH {
+            for (t, out) in self.out.iter_mut().enumerate() {
+                *out = self
+                    .terms
+                    .iter()
+                    .map(|(taps, input)| plain(taps.iter(), &input[t..], self.step))
+                    .sum();
             }
-            out[start..start + N].copy_from_slice(&sums);
+            return;
+        }
+        let usual = self.terms.iter().all(|(taps, _)| taps.len() == USUAL_TAPS);
+        // SAFETY: the caller vouches for `V`, and there is a whole block.
+        unsafe {
+            match self.step {
+                1 if usual => self.in_blocks::<V, 1>(),
+                2 if usual => self.in_blocks::<V, 2>(),
+                4 if usual && V::WIDTH >= 4 => self.in_blocks::<V, 4>(),
+                _ => self.in_blocks::<V, 0>(),
+            }
         }
     }
-    isa.run(
-        #[inline(always)]
-        |fused| match out.len() {
-            BLOCK.. => run::<BLOCK>(fused, out, terms, step),
-            _ => run::<1>(fused, out, terms, step),
-        },
-    )
+}
+
+impl Fir<'_> {
+    /// `STEP` is 0 for any filter, or else the step of filters of the usual length.
+    /// Their taps that lie a whole vector apart share their loads.
+    #[inline(always)]
+    unsafe fn in_blocks<V: Vector, const STEP: usize>(self) {
+        // SAFETY: a block lies within `out`, and `fir` asserted that its last tap
+        // lies within each input.
+        unsafe {
+            for start in blocks(self.out.len(), SUMS * V::WIDTH) {
+                let mut sums = [V::splat(0.0); SUMS];
+                for &(taps, input) in self.terms {
+                    let input = input.as_ptr().add(start);
+                    let Some(phases) = V::WIDTH.checked_div(STEP) else {
+                        for (i, &tap) in taps.iter().enumerate() {
+                            for (k, sum) in sums.iter_mut().enumerate() {
+                                *sum = V::load(input.add(i * self.step + k * V::WIDTH))
+                                    .mul_add(V::splat(tap), *sum);
+                            }
+                        }
+                        continue;
+                    };
+                    let (taps, sharing) = (&taps[..USUAL_TAPS], USUAL_TAPS / phases);
+                    for phase in 0..phases {
+                        for m in 0..sharing {
+                            let tap = V::splat(taps[phase + m * phases]);
+                            for (k, sum) in sums.iter_mut().enumerate() {
+                                *sum = V::load(input.add(phase * STEP + (k + m) * V::WIDTH))
+                                    .mul_add(tap, *sum);
+                            }
+                        }
+                    }
+                }
+                for (k, sum) in sums.into_iter().enumerate() {
+                    sum.store(self.out.as_mut_ptr().add(start + k * V::WIDTH));
+                }
+            }
+        }
+    }
+}
+
+/// One output, for signals shorter than a block.
+fn plain<'a>(taps: impl Iterator<Item = &'a f64>, input: &[f64], step: usize) -> f64 {
+    taps.enumerate().map(|(i, tap)| tap * input[i * step]).sum()
 }
 
 /// `out[k] = Σ taps[i]·input[2k + i]`, for an even number of taps.
 pub(crate) fn decimate(isa: Isa, out: &mut [f64], taps: &[f64], input: &[f64]) {
-    // Even and odd taps work in neighbouring lanes, which are added at the end.
+    assert!(out.is_empty() || input.len() + 2 >= 2 * out.len() + taps.len());
+    isa.run_kernel(Decimate(out, taps, input))
+}
+
+struct Decimate<'a>(&'a mut [f64], &'a [f64], &'a [f64]);
+
+impl Kernel for Decimate<'_> {
+    /// Even and odd taps work in neighbouring lanes, which are added at the end.
     #[inline(always)]
-    fn run<const N: usize>(fused: Fused, out: &mut [f64], taps: &[f64], input: &[f64]) {
-        for start in blocks(out.len(), N / 2) {
-            let mut sums = [0.0; N];
-            for (i, pair) in taps.as_chunks::<2>().0.iter().enumerate() {
-                let x = window::<N>(input, 2 * (start + i));
-                for k in 0..N {
-                    sums[k] = fused.mul_add(pair[k % 2], x[k], sums[k]);
+    unsafe fn run<V: Vector>(self) {
+        let (Self(out, taps, input), block) = (self, SUMS / 2 * V::WIDTH);
+        if out.len() < block {
+            return out
+                .iter_mut()
+                .enumerate()
+                .for_each(|(k, out)| *out = plain(taps.iter(), &input[2 * k..], 1));
+        }
+        // SAFETY: a block lies within `out`, and `decimate` asserted that its last
+        // tap lies within the input.
+        unsafe {
+            for start in blocks(out.len(), block) {
+                let mut sums = [V::splat(0.0); SUMS];
+                for (i, &[even, odd]) in taps.as_chunks().0.iter().enumerate() {
+                    let (pair, input) =
+                        (V::alternate(even, odd), input.as_ptr().add(2 * (start + i)));
+                    for (k, sum) in sums.iter_mut().enumerate() {
+                        *sum = V::load(input.add(k * V::WIDTH)).mul_add(pair, *sum);
+                    }
                 }
-            }
-            let sums = std::hint::black_box(&sums);
-            for (k, out) in out[start..start + N / 2].iter_mut().enumerate() {
-                *out = sums[2 * k] + sums[2 * k + 1];
+                for k in 0..SUMS / 2 {
+                    sums[2 * k]
+                        .pair_sums(sums[2 * k + 1])
+                        .store(out.as_mut_ptr().add(start + k * V::WIDTH));
+                }
             }
         }
     }
-    isa.run(
-        #[inline(always)]
-        |fused| match out.len() {
-            BLOCK.. => run::<BLOCK>(fused, out, taps, input),
-            _ => run::<2>(fused, out, taps, input),
-        },
-    )
 }
 
 /// `out[2m + p] = Σ taps[F − 2 − 2j + p]·input[m + j]`, for an even number of
 /// outputs and of taps F.
 pub(crate) fn interpolate(isa: Isa, out: &mut [f64], taps: &[f64], input: &[f64]) {
+    assert!(input.len() + 1 >= out.len() / 2 + taps.len() / 2);
+    isa.run_kernel(Interpolate(out, taps, input))
+}
+
+struct Interpolate<'a>(&'a mut [f64], &'a [f64], &'a [f64]);
+
+impl Kernel for Interpolate<'_> {
     #[inline(always)]
-    fn run<const N: usize>(fused: Fused, out: &mut [f64], taps: &[f64], input: &[f64]) {
-        for start in blocks(out.len() / 2, N) {
-            let (mut even, mut odd) = ([0.0; N], [0.0; N]);
-            for (j, pair) in taps.as_chunks::<2>().0.iter().rev().enumerate() {
-                let x = window::<N>(input, start + j);
-                for k in 0..N {
-                    even[k] = fused.mul_add(pair[0], x[k], even[k]);
-                }
-                for k in 0..N {
-                    odd[k] = fused.mul_add(pair[1], x[k], odd[k]);
-                }
+    unsafe fn run<V: Vector>(self) {
+        let (Self(out, taps, input), block) = (self, SUMS / 2 * V::WIDTH);
+        let pairs = || taps.as_chunks::<2>().0.iter().rev();
+        if out.len() / 2 < block {
+            for (t, out) in out.iter_mut().enumerate() {
+                *out = plain(pairs().map(|pair| &pair[t % 2]), &input[t / 2..], 1);
             }
-            let (even, odd) = std::hint::black_box((&even, &odd));
-            let out = &mut out[2 * start..2 * (start + N)];
-            for k in 0..N {
-                (out[2 * k], out[2 * k + 1]) = (even[k], odd[k]);
+            return;
+        }
+        // SAFETY: a block lies within `out`, and `interpolate` asserted that its
+        // last tap lies within the input.
+        unsafe {
+            for start in blocks(out.len() / 2, block) {
+                let mut sums = [[V::splat(0.0); 2]; SUMS / 2];
+                for (j, pair) in pairs().enumerate() {
+                    for (k, [even, odd]) in sums.iter_mut().enumerate() {
+                        let x = V::load(input.as_ptr().add(start + j + k * V::WIDTH));
+                        (*even, *odd) = (
+                            x.mul_add(V::splat(pair[0]), *even),
+                            x.mul_add(V::splat(pair[1]), *odd),
+                        );
+                    }
+                }
+                for (k, [even, odd]) in sums.into_iter().enumerate() {
+                    let ([first, second], to) = (
+                        even.interleave(odd),
+                        out.as_mut_ptr().add(2 * (start + k * V::WIDTH)),
+                    );
+                    first.store(to);
+                    second.store(to.add(V::WIDTH));
+                }
             }
         }
     }
-    isa.run(
-        #[inline(always)]
-        |fused| match out.len() {
-            BLOCK.. => run::<{ BLOCK / 2 }>(fused, out, taps, input),
-            _ => run::<1>(fused, out, taps, input),
-        },
-    )
 }
 
 #[cfg(test)]
@@ -110,11 +196,11 @@ mod tests {
     use proptest::{collection::vec, prelude::*};
 
     proptest! {
-        #![proptest_config(crate::kernels::seeded(128))]
+        #![proptest_config(crate::kernels::seeded(600))]
         #[test]
         fn filters_equal_their_sums(
             x in vec(-5.0..5.0, 400),
-            pairs in vec([-1.0..1.0, -1.0..1.0], 1..12),
+            pairs in vec([-1.0..1.0, -1.0..1.0], 1..8),
             half in 0..60usize,
             step in 1..9usize,
         ) {

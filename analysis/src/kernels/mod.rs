@@ -8,6 +8,7 @@ mod network;
 mod reduce;
 mod select;
 mod slope;
+mod vector;
 
 use std::sync::LazyLock;
 
@@ -67,26 +68,28 @@ impl Isa {
     /// Runs `body`, which must be `#[inline(always)]`, compiled for this instruction set.
     #[inline(always)]
     pub fn run<R>(self, body: impl FnOnce(Fused) -> R) -> R {
-        #[cfg(target_arch = "x86_64")]
-        #[target_feature(enable = "avx2,fma,popcnt")]
-        fn avx2<R>(body: impl FnOnce(Fused) -> R) -> R {
-            body(Fused(true))
-        }
-        #[cfg(target_arch = "x86_64")]
-        #[target_feature(enable = "avx512f,avx2,fma,popcnt")]
-        fn avx512<R>(body: impl FnOnce(Fused) -> R) -> R {
-            body(Fused(true))
-        }
         match self.0 {
-            Level::Portable => body(Fused(cfg!(target_arch = "aarch64"))),
+            Level::Portable => body(Fused::PORTABLE),
             // SAFETY: `available` found these features.
             #[cfg(target_arch = "x86_64")]
-            Level::Avx2 => unsafe { avx2(body) },
+            Level::Avx2 => unsafe { with_avx2(body) },
             // SAFETY: `available` found these features.
             #[cfg(target_arch = "x86_64")]
-            Level::Avx512 => unsafe { avx512(body) },
+            Level::Avx512 => unsafe { with_avx512(body) },
         }
     }
+}
+
+#[cfg(target_arch = "x86_64")]
+#[target_feature(enable = "avx2,fma,popcnt")]
+fn with_avx2<R>(body: impl FnOnce(Fused) -> R) -> R {
+    body(Fused(true))
+}
+
+#[cfg(target_arch = "x86_64")]
+#[target_feature(enable = "avx512f,avx2,fma,popcnt")]
+fn with_avx512<R>(body: impl FnOnce(Fused) -> R) -> R {
+    body(Fused(true))
 }
 
 /// Whether the instruction set multiplies and adds in one step. Without that,
@@ -95,6 +98,8 @@ impl Isa {
 pub(crate) struct Fused(bool);
 
 impl Fused {
+    const PORTABLE: Self = Self(cfg!(target_arch = "aarch64"));
+
     #[inline(always)]
     pub fn mul_add(self, a: f64, b: f64, c: f64) -> f64 {
         if self.0 { a.mul_add(b, c) } else { a * b + c }

@@ -53,11 +53,13 @@ pub(crate) fn smooth_slopes(
     isa.run(
         #[inline(always)]
         |fused| {
-            let [a, b, c, d] = leads.map(|lead| &lead[..len]);
+            let [a, b, c, d] = leads;
+            let (a, b, c, d) = (&a[..len], &b[..len], &c[..len], &d[..len]);
             for (t, lanes) in padded[half + 1..][..len].iter_mut().enumerate() {
                 *lanes = [a[t], b[t], c[t], d[t]];
             }
-            let mut steepest = [0.0; 4];
+            // Local copies, which the compiler can keep in registers.
+            let (mix, leaving, mut steepest) = (mix, leaving, [0.0; 4]);
             for (run, out) in out.chunks_mut(WIDTHS_PER_RUN * width).enumerate() {
                 let samples = &padded[run * WIDTHS_PER_RUN * width..];
                 let mut sums = [[0.0; 4]; 4];

@@ -16,7 +16,8 @@ fn nearly_every_record_is_measured() {
             paths.filter(|path| path.extension().is_some_and(|extension| extension == "hea"))
         {
             records += 1;
-            match read(&path).and_then(|ecg| analyze(&ecg, &Params::default(), &Options::default()))
+            match read(&path)
+                .and_then(|ecg| Ok(analyze(&ecg, &Params::default(), &Options::default())?))
             {
                 Ok(analysis) => {
                     all_values(&analysis);

@@ -2,23 +2,24 @@
 //! folder that `ECGLAKE_DATA` names.
 
 mod archives;
+mod columns;
 mod reference;
+mod robustness;
+mod simulated;
 
 use std::path::{Path, PathBuf};
 
-use ecglake_analysis::{Analysis, Ecg, Error, Params, Value, quality_columns, result_columns};
+use ecglake_analysis::{Analysis, Ecg, Params, Value, quality_columns, result_columns};
 
 fn data(name: &str) -> PathBuf {
     Path::new(&std::env::var("ECGLAKE_DATA").expect("ECGLAKE_DATA names the data folder"))
         .join(name)
 }
 
-fn read(path: &Path) -> Result<Ecg, Error> {
-    let mut recording = ecglake_formats::read_path(path).unwrap();
-    Ecg::try_new(
-        recording.sample_rate_hz,
-        recording.leads(0..recording.num_samples).unwrap(),
-    )
+fn read(path: &Path) -> Result<Ecg, Box<dyn std::error::Error>> {
+    let mut recording = ecglake_formats::read_path(path)?;
+    let leads = recording.leads(0..recording.num_samples)?;
+    Ok(Ecg::try_new(recording.sample_rate_hz, leads)?)
 }
 
 /// Parameters from `name=value;name=value`.

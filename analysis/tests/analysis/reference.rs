@@ -8,7 +8,7 @@ use ecglake_analysis::{
     parameters, result_columns,
 };
 
-use crate::{data, number, params, read, value};
+use crate::{data, number, params, value};
 
 /// These rest on fiducials from BRAVEHEART's own network, which are not published.
 const NEED_THE_NETWORK: [&str; 3] = ["ex3_keep_all", "ex2_poor_limit_0p05", "ex2_poor_limit_0p03"];
@@ -16,6 +16,22 @@ const NEED_THE_NETWORK: [&str; 3] = ["ex3_keep_all", "ex2_poor_limit_0p05", "ex2
 fn table(name: &str) -> Vec<HashMap<String, String>> {
     let mut reader = csv::Reader::from_path(data("reference").join(name)).unwrap();
     reader.deserialize().map(Result::unwrap).collect()
+}
+
+/// A reference ECG, scaled as count × µV ÷ 1000. With the filters off, equal counts
+/// tie for a wave's peak, and the expected times follow the rounding of this order.
+fn read(name: &str) -> Ecg {
+    let mut recording = ecglake_formats::read_path(&data("reference").join(name)).unwrap();
+    let scale = recording.channels[0].scale;
+    for channel in &mut recording.channels {
+        assert_eq!(std::mem::replace(&mut channel.scale, 1.0), scale);
+    }
+    let counts = recording.leads(0..recording.num_samples).unwrap();
+    let mv = |count: &f64| count * (scale * 1000.0) / 1000.0;
+    let leads = counts
+        .iter()
+        .map(|(lead, counts)| (lead, counts.iter().map(mv).collect()));
+    Ecg::try_new(recording.sample_rate_hz, leads.collect()).unwrap()
 }
 
 fn edited_beats(ecg: &Ecg, params: &Params, edits: &str) -> Vec<MarkedBeat> {
@@ -84,7 +100,7 @@ fn every_value_matches() {
         .iter()
         .filter(|case| !NEED_THE_NETWORK.contains(&&*case["case"]))
     {
-        let ecg = read(&data("reference").join(&case["ecg"])).unwrap();
+        let ecg = read(&case["ecg"]);
         let mut params = params(&case["overrides"]);
         let beats = Some(&case["beat_edits"]).filter(|edits| !edits.is_empty());
         let beats = beats.map(|edits| edited_beats(&ecg, &params, edits));
@@ -192,7 +208,7 @@ fn columns_and_parameters_have_the_same_names_order_and_units() {
 #[test]
 #[ignore = "reads ECGLAKE_DATA"]
 fn the_cwt_finds_the_published_spikes_and_r_peaks_stay_off_them() {
-    let ecg = read(&data("reference/example4.xml")).unwrap();
+    let ecg = read("example4.xml");
     let run = |settings: &str| analyze(&ecg, &params(settings), &Options::default()).unwrap();
     let by_width = run("wavelet_level_lowpass=2");
     for settings in ["interpolate=1", "interpolate=0", "spike_removal=0"] {
