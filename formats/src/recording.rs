@@ -92,13 +92,16 @@ impl Channel {
     /// The samples in this channel's unit. A missing sample is NaN.
     pub fn values(&self, samples: &Samples) -> Vec<f64> {
         let value = |number: f64| (number - self.baseline) * self.scale;
+        // Counts go by way of microvolts, as in BRAVEHEART. Where two samples of
+        // a derived lead tie for a peak, this rounding decides the peak's time.
+        let thousandths = self.scale * 1000.0;
         match samples {
             Samples::Floats(numbers) => numbers.iter().map(|&number| value(number)).collect(),
             Samples::Counts(counts) => counts
                 .iter()
                 .map(|&count| match count {
                     Samples::MISSING => f64::NAN,
-                    _ => value(count.into()),
+                    _ => (f64::from(count) - self.baseline) * thousandths / 1000.0,
                 })
                 .collect(),
         }

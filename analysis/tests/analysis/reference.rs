@@ -18,20 +18,10 @@ fn table(name: &str) -> Vec<HashMap<String, String>> {
     reader.deserialize().map(Result::unwrap).collect()
 }
 
-/// A reference ECG, scaled as count × µV ÷ 1000. With the filters off, equal counts
-/// tie for a wave's peak, and the expected times follow the rounding of this order.
 fn read(name: &str) -> Ecg {
     let mut recording = ecglake_formats::read_path(&data("reference").join(name)).unwrap();
-    let scale = recording.channels[0].scale;
-    for channel in &mut recording.channels {
-        assert_eq!(std::mem::replace(&mut channel.scale, 1.0), scale);
-    }
-    let counts = recording.leads(0..recording.num_samples).unwrap();
-    let mv = |count: &f64| count * (scale * 1000.0) / 1000.0;
-    let leads = counts
-        .iter()
-        .map(|(lead, counts)| (lead, counts.iter().map(mv).collect()));
-    Ecg::try_new(recording.sample_rate_hz, leads.collect()).unwrap()
+    let leads = recording.leads(0..recording.num_samples).unwrap();
+    Ecg::try_new(recording.sample_rate_hz, leads).unwrap()
 }
 
 fn edited_beats(ecg: &Ecg, params: &Params, edits: &str) -> Vec<MarkedBeat> {
