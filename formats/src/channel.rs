@@ -44,6 +44,20 @@ pub fn lead_named(label: &str) -> Option<Lead> {
     }
 }
 
+/// The label of a lead code, which SCP-ECG, DICOM and MFER share.
+pub fn coded_label(code: u32) -> Option<&'static str> {
+    const FROM_1: [&str; 18] = [
+        "I", "II", "V1", "V2", "V3", "V4", "V5", "V6", "V7", "V2R", "V3R", "V4R", "V5R", "V6R",
+        "V7R", "X", "Y", "Z",
+    ];
+    const FROM_61: [&str; 7] = ["III", "aVR", "aVL", "aVF", "-aVR", "V8", "V9"];
+    match code {
+        1..=18 => Some(FROM_1[code as usize - 1]),
+        61..=67 => Some(FROM_61[code as usize - 61]),
+        _ => None,
+    }
+}
+
 /// Whether a label names -aVR, which the Cabrera sequence shows in place of aVR.
 pub fn is_inverted_avr(label: &str) -> bool {
     let label = label.to_ascii_lowercase();

@@ -3,49 +3,23 @@
 use std::collections::HashSet;
 use std::ops::Range;
 
-use chrono::{NaiveDate, NaiveTime};
+use chrono::NaiveDate;
 
-use crate::dates::{self, Order};
-use crate::encoding::quantity;
 use crate::error::Result;
-use crate::{Channel, Lead, Metadata, Recording, SampleReader, Samples, Sex, limits};
-
-const DAYS_PER_YEAR: f64 = 365.25;
-const PLAUSIBLE_YEARS: Range<f64> = 0.0..130.0;
+use crate::{Channel, Lead, Metadata, Recording, SampleReader, Samples, limits};
+use crate::{Options, Units};
 
 /// A recording without its samples.
-///
-/// Its setters take a field as the file spells it. An empty field is ignored,
-/// and a masked or malformed one leaves a warning that does not quote it.
 #[derive(Default)]
 pub struct Draft {
     pub metadata: Metadata,
     pub warnings: Vec<String>,
     /// Serves to compute the age, and goes no further.
     pub birth_date: Option<NaiveDate>,
+    /// The words of the patient's name, in lower case. They serve to withhold statements.
+    pub name: Vec<String>,
     pub rederive_limb_leads: bool,
     pub ecg_samples: Option<u64>,
-}
-
-/// The text, unless it is blank or says that there is no value.
-fn stated(text: &str) -> Option<&str> {
-    const NO_VALUE: [&str; 13] = [
-        "unknown",
-        "unk",
-        "undefined",
-        "unspecified",
-        "none",
-        "(none)",
-        "null",
-        "nan",
-        "n/a",
-        "na",
-        "?",
-        "-",
-        "",
-    ];
-    let text = text.trim_matches(|c: char| c.is_whitespace() || c == '\0');
-    (!NO_VALUE.iter().any(|word| word.eq_ignore_ascii_case(text))).then_some(text)
 }
 
 impl Draft {
@@ -56,111 +30,26 @@ impl Draft {
         }
     }
 
-    /// Passes `value` on, with a warning if there is none.
-    pub fn readable<T>(&mut self, field: &str, value: Option<T>) -> Option<T> {
-        if value.is_none() {
-            self.warn(format!("the {field} is masked or malformed"));
-        }
-        value
+    /// The rate of a file that states none, in a format that has a customary one.
+    pub fn customary_rate_hz(&mut self, options: &Options, customary: f64) -> f64 {
+        options.sample_rate_hz.unwrap_or_else(|| {
+            self.warn(format!(
+                "the file states no rate: the format's {customary} Hz applies unless \
+                 --sample-rate is given"
+            ));
+            customary
+        })
     }
 
-    pub fn patient_id(&mut self, text: &str) {
-        if let Some(id) = stated(text) {
-            let masked = id.chars().all(|c| "xX*#?-_ ".contains(c));
-            self.metadata.patient_id = self.readable("patient id", (!masked).then(|| id.into()));
-        }
-    }
-
-    pub fn sex(&mut self, text: &str) {
-        let Some(text) = stated(text) else { return };
-        self.metadata.sex = match text.to_lowercase().as_str() {
-            "m" | "male" | "man" => Some(Sex::Male),
-            "f" | "female" | "w" | "woman" => Some(Sex::Female),
-            "u" | "un" | "o" | "other" => None,
-            _ => self.readable("sex", None),
-        };
-    }
-
-    pub fn race(&mut self, text: &str) {
-        if let Some(race) = stated(text) {
-            let masked = race.chars().all(|c| "xX*#".contains(c));
-            self.metadata.race = self.readable("race", (!masked).then(|| race.into()));
-        }
-    }
-
-    /// Takes an age such as `42`, `042Y` or `3 months`. `unit` serves if it names none.
-    pub fn age(&mut self, text: &str, unit: &str) {
-        let Some(text) = stated(text) else { return };
-        let years = quantity(text).and_then(|(count, own_unit)| {
-            let unit = if own_unit.is_empty() { unit } else { own_unit };
-            let unit = unit.trim().to_ascii_lowercase();
-            let per_year = match unit.bytes().next() {
-                None | Some(b'y' | b'a') => 1.0,
-                Some(b'm') if unit.starts_with("mi") => DAYS_PER_YEAR * 1440.0,
-                Some(b'm') => 12.0,
-                Some(b'w') => DAYS_PER_YEAR / 7.0,
-                Some(b'd') => DAYS_PER_YEAR,
-                Some(b'h') => DAYS_PER_YEAR * 24.0,
-                _ => return None,
-            };
-            Some(count / per_year).filter(|years| PLAUSIBLE_YEARS.contains(years))
-        });
-        self.metadata.age_years = self.readable("age", years);
-    }
-
-    pub fn born(&mut self, text: &str, order: Order) {
-        if let Some(text) = stated(text) {
-            self.birth_date = self.readable("birth date", dates::date(text, order));
-        }
-    }
-
-    /// Takes the date and the time of acquisition. Without a time it is midnight.
-    pub fn acquired(&mut self, date: &str, time: &str, order: Order) {
-        if let Some(date) = stated(date) {
-            let time = stated(time).map_or(Some(NaiveTime::MIN), dates::time);
-            self.acquired_at(dates::date(date, order), time);
-        }
-    }
-
-    pub fn acquired_at(&mut self, date: Option<NaiveDate>, time: Option<NaiveTime>) {
-        let Some(date) = self.readable("acquisition date", date) else {
-            return;
-        };
-        if time.is_none() {
-            self.warn("the acquisition time is masked or malformed, so only the date is kept");
-        }
-        self.metadata.acquired_at = Some(date.and_time(time.unwrap_or(NaiveTime::MIN)));
-    }
-
-    /// Takes the device's make, model and so on.
-    pub fn device(&mut self, parts: &[&str]) {
-        let parts: Vec<&str> = parts.iter().filter_map(|part| stated(part)).collect();
-        self.metadata.device = (!parts.is_empty()).then(|| parts.join(" "));
-    }
-
-    pub fn statement(&mut self, text: &str) {
-        if let Some(text) = stated(text) {
-            let words: Vec<&str> = text.split_whitespace().collect();
-            self.metadata.statements.push(words.join(" "));
-        }
-    }
-
-    /// Takes the heart rate, PR, QRS, QT, QTc and the P, QRS and T axes.
-    ///
-    /// Devices mark a failed measurement with 0, 29999, -32768 and the like.
-    pub fn measurements(&mut self, values: [Option<f64>; 8]) {
-        let positive = |k: usize| values[k].filter(|&value| value > 0.0 && value < 2000.0);
-        let axis = |k: usize| values[k].filter(|degrees| degrees.abs() <= 360.0);
-        self.metadata.measurements = crate::DeviceMeasurements {
-            hr_bpm: positive(0),
-            pr_ms: positive(1),
-            qrs_ms: positive(2),
-            qt_ms: positive(3),
-            qtc_ms: positive(4),
-            p_axis_deg: axis(5),
-            qrs_axis_deg: axis(6),
-            t_axis_deg: axis(7),
-        };
+    /// The counts per mV of a file that states none, in a format that has a customary scale.
+    pub fn customary_per_mv(&mut self, options: &Options, customary: f64) -> f64 {
+        options.units.map(Units::per_mv).unwrap_or_else(|| {
+            self.warn(format!(
+                "the file states no unit: the format's {customary} per mV applies unless \
+                 --units is given"
+            ));
+            customary
+        })
     }
 
     /// Warns if a header's count of samples is not what the file holds.
@@ -211,8 +100,12 @@ impl Draft {
                 "a sampling rate of {rate_hz} Hz is not possible for an ECG"
             );
         }
+        // The reciprocal of an interval such as 0.00125 s misses the whole number by rounding.
+        let is_whole = (rate_hz - rate_hz.round()).abs() < 1e-9;
+        let rate_hz = if is_whole { rate_hz.round() } else { rate_hz };
         self.make_labels_unique(&mut channels);
         self.settle_age();
+        self.withhold_identifying_statements();
         let has = |lead| channels.iter().any(|channel| channel.lead == Some(lead));
         Ok(Recording {
             format: "",
@@ -250,23 +143,6 @@ impl Draft {
                 }
                 channel.label = format!("{label} ({repeat})");
             }
-        }
-    }
-
-    /// A stated age stands, except that "0 years" says less than an infant's birth date.
-    fn settle_age(&mut self) {
-        let (Some(born), Some(acquired)) = (self.birth_date, self.metadata.acquired_at) else {
-            return;
-        };
-        let years = (acquired.date() - born).num_days() as f64 / DAYS_PER_YEAR;
-        // Leap days must not move a birthday.
-        let whole = acquired.date().years_since(born).map(f64::from);
-        let years = whole.map(|whole| years.clamp(whole, whole + 0.999));
-        let years = years.filter(|years| PLAUSIBLE_YEARS.contains(years));
-        match self.metadata.age_years {
-            None => self.metadata.age_years = self.readable("birth date", years),
-            Some(0.0) if years.is_some() => self.metadata.age_years = years,
-            Some(_) => {}
         }
     }
 }
@@ -331,29 +207,6 @@ impl<R: SampleReader> SampleReader for Bounded<R> {
 #[cfg(test)]
 mod tests {
     use super::*;
-
-    #[test]
-    fn ages_keep_their_unit() {
-        let years = |text, unit| {
-            let mut draft = Draft::default();
-            draft.age(text, unit);
-            (draft.metadata.age_years, draft.warnings.len())
-        };
-        assert_eq!(years("6", "MONTHS"), (Some(0.5), 0));
-        assert_eq!(years("042Y", ""), (Some(42.0), 0));
-        assert_eq!(years("NaN", ""), (None, 0));
-        assert_eq!(years("XX", "YEARS"), (None, 1));
-        assert_eq!(years("300", ""), (None, 1));
-    }
-
-    #[test]
-    fn a_birthday_completes_the_year() {
-        let mut draft = Draft::default();
-        draft.born("2000-03-01", Order::DayFirst);
-        draft.acquired("2018-03-01", "", Order::DayFirst);
-        draft.settle_age();
-        assert_eq!(draft.metadata.age_years, Some(18.0));
-    }
 
     #[test]
     fn a_repeated_lead_is_kept_under_another_label() {

@@ -61,6 +61,14 @@ pub fn lines(mut text: &str) -> impl Iterator<Item = &str> + Clone {
     })
 }
 
+/// The words of a text, in lower case.
+pub fn words(text: &str) -> Vec<String> {
+    let words = text
+        .split(|c: char| !c.is_alphanumeric())
+        .filter(|word| !word.is_empty());
+    words.map(str::to_lowercase).collect()
+}
+
 /// A finite number, written with a decimal point or a decimal comma.
 pub fn number(text: &str) -> Option<f64> {
     let text = text.trim();

@@ -18,17 +18,30 @@
 #[macro_use]
 mod error;
 
+mod binary;
+mod calibration;
 mod channel;
 mod dates;
+mod dicom;
 mod draft;
+mod edan;
+mod edf;
 mod encoding;
+mod fields;
 mod folder;
+mod ishne;
+mod limb_order;
 mod limits;
+mod matlab;
+mod mfer;
+mod norav;
 mod options;
 mod recording;
 mod registry;
+mod scp;
 mod source;
 mod stray;
+mod text;
 mod wfdb;
 pub mod write;
 mod xml;

@@ -26,3 +26,9 @@ pub fn check<T: PartialOrd + std::fmt::Display>(what: &str, count: T, limit: T) 
     }
     Ok(())
 }
+
+/// The bytes to which compressed data may expand. Signals shrink less than a
+/// hundredfold unless they are flat, and a flat resting ECG fits the allowance.
+pub fn inflated_bytes(compressed: u64) -> u64 {
+    ((64 << 20) + 100 * compressed).min(FILE_BYTES)
+}

@@ -4,6 +4,7 @@ use std::str::FromStr;
 
 use bytes::Bytes;
 
+use crate::Error;
 use crate::channel::units_per_mv;
 
 /// Supplies what a file lacks. Nothing here overrides what a file states.
@@ -19,6 +20,35 @@ pub struct Options {
     pub lead_order: Option<Vec<String>>,
     /// A `generic_csv_params.csv`, for folders that have none of their own.
     pub csv_params: Option<Bytes>,
+}
+
+impl Options {
+    /// The label of the channel at `index`, for a file that gives it none.
+    pub(crate) fn label(&self, index: usize) -> &str {
+        let order = self.lead_order.as_deref().unwrap_or_default();
+        order.get(index).map_or("", String::as_str)
+    }
+
+    /// The rate of a file that states none.
+    pub(crate) fn required_rate_hz(&self) -> Result<f64, Error> {
+        self.sample_rate_hz.ok_or_else(|| {
+            error!(
+                Ambiguous,
+                "the file states no sampling rate: give --sample-rate"
+            )
+        })
+    }
+
+    /// The counts per mV of a file that states no scale.
+    pub(crate) fn required_per_mv(&self) -> Result<f64, Error> {
+        let per_mv = self.units.map(Units::per_mv);
+        per_mv.ok_or_else(|| {
+            error!(
+                Ambiguous,
+                "the file states no unit of voltage: give --units"
+            )
+        })
+    }
 }
 
 /// The unit of a file's numbers. It parses from `mV`, `uV`, `V` or counts per mV.

@@ -134,6 +134,36 @@ impl Samples {
         self.len() == 0
     }
 
+    /// Counts and their scale, if the numbers are exactly integers times a power of ten.
+    pub(crate) fn from_decimals(numbers: Vec<f64>) -> (Self, f64) {
+        for per_unit in (0..10).map(|places| 10f64.powi(places)) {
+            let count = |&number: &f64| {
+                let count = (number * per_unit + 0.5f64.copysign(number)) as i32;
+                let is_exact = count != Self::MISSING && f64::from(count) / per_unit == number;
+                is_exact
+                    .then_some(count)
+                    .or(number.is_nan().then_some(Self::MISSING))
+            };
+            if let Some(counts) = numbers.iter().map(count).collect() {
+                return (Self::Counts(counts), 1.0 / per_unit);
+            }
+        }
+        (Self::Floats(numbers), 1.0)
+    }
+
+    /// Little-endian 16-bit counts.
+    pub(crate) fn from_words(bytes: &[u8]) -> Self {
+        Self::Counts(crate::binary::words(bytes).collect())
+    }
+
+    /// Puts `count` missing samples before them.
+    pub(crate) fn delay(&mut self, count: usize) {
+        match self {
+            Self::Counts(counts) => drop(counts.splice(..0, vec![Self::MISSING; count])),
+            Self::Floats(numbers) => drop(numbers.splice(..0, vec![f64::NAN; count])),
+        }
+    }
+
     /// Cuts them to `len`, or fills up to it with missing samples.
     pub(crate) fn resize(&mut self, len: usize) {
         match self {

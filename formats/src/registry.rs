@@ -5,7 +5,8 @@ use std::path::Path;
 use crate::error::{Error, Result};
 use crate::folder::LocalFolder;
 use crate::source::Source;
-use crate::{Folder, Options, Recording, stray, wfdb, xml};
+use crate::{Folder, Options, Recording, calibration, stray};
+use crate::{dicom, edan, edf, ishne, matlab, mfer, norav, scp, text, wfdb, xml};
 
 struct Format {
     /// BRAVEHEART's format string, then its aliases.
@@ -37,8 +38,32 @@ macro_rules! formats {
 }
 
 formats! {
+    Signature dicom = ["DICOM", "dcm"];
+    Signature ishne = ["ISHNE"];
+    Signature edf = ["edf", "edf+"];
+    Signature scp = ["scp_ecg", "scp", "scp-ecg"];
+    Signature mfer = ["mfer", "mwf"];
+    Signature matlab = ["braveheart_mat"];
     Signature wfdb = ["wfdb_dat", "wfdb", "physionet_dat"];
     Signature xml::muse = ["muse_xml", "muse"];
+    Signature xml::philips = ["philips_xml", "philips"];
+    Signature xml::megacare = ["megacare_xml", "megacare"];
+    Signature xml::hl7 = ["hl7_xml", "hl7", "aecg"];
+    Signature xml::cardiosoft = ["cardiosoft_xml", "cardiosoft"];
+    Signature xml::eli = ["eli_xml", "eli"];
+    Signature xml::schiller = ["schiller_xml", "schiller"];
+    Signature xml::zoncare = ["zoncare_xml", "zoncare"];
+    Signature text::labsystem = ["labsystempro", "labsystem"];
+    Signature text::eptracer = ["eptracer"];
+    Signature text::claris = ["claris", "claris_txt"];
+    Shape text::prucka = ["prucka_txt", "prucka"];
+    Shape text::mrq = ["mrq_ascii", "mrq"];
+    Shape text::physionet = ["physionet_csv"];
+    Shape text::unformatted = ["unformatted"];
+    Shape text::bidmc = ["bidmc_txt", "bidmc_format", "bidmc"];
+    Shape text::generic = ["generic_csv", "csv"];
+    Shape norav = ["norav"];
+    Shape edan = ["edan_dat", "edan"];
 }
 
 /// The names of the formats that can be read.
@@ -71,6 +96,7 @@ pub fn read(folder: &dyn Folder, name: &str, options: &Options) -> Result<Record
     let format = choose(&source, asked)?;
     let mut recording = (format.read)(&source)?;
     recording.format = format.names[0];
+    calibration::exclude_pulse(&mut recording)?;
     if let Some(asked) = asked.filter(|asked| asked.names != format.names) {
         let (stated, asked) = (format.names[0], asked.names[0]);
         let warning =
@@ -110,7 +136,8 @@ pub fn read_path(path: &Path) -> Result<Recording> {
 
 /// Whether a file of this name may lead a set of files.
 pub fn has_companions(name: &str) -> bool {
-    stray::by_name(name).is_none() && wfdb::is_header_name(name)
+    stray::by_name(name).is_none()
+        && (wfdb::is_header_name(name) || text::claris::is_lead_name(name))
 }
 
 /// The other files of the recording that `name` leads, by their true names.
@@ -118,7 +145,8 @@ pub fn has_companions(name: &str) -> bool {
 /// They need no [`read`] of their own. Only headers are read to find them.
 pub fn companions(folder: &dyn Folder, name: &str) -> Vec<String> {
     let mut names = match has_companions(name) {
-        true => wfdb::companions(folder, name),
+        true if wfdb::is_header_name(name) => wfdb::companions(folder, name),
+        true => text::claris::companions(folder, name),
         false => Vec::new(),
     };
     names.retain(|other| other != name);

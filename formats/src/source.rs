@@ -1,10 +1,11 @@
 //! The file that is being read, with its folder.
 
+use std::cell::OnceCell;
 use std::sync::Arc;
 
 use bytes::Bytes;
 
-use crate::encoding::{decode, to_eight_bit};
+use crate::encoding::{decode, is_text, to_eight_bit};
 use crate::error::Result;
 use crate::{File, Folder, Options, limits, xml};
 
@@ -22,6 +23,7 @@ pub struct Source<'a> {
     pub head: Bytes,
     /// The head in an 8-bit encoding. For XML it is the whole file.
     pub head_text: Bytes,
+    head_lines: OnceCell<String>,
 }
 
 impl<'a> Source<'a> {
@@ -49,11 +51,38 @@ impl<'a> Source<'a> {
             file,
             head,
             head_text,
+            head_lines: OnceCell::new(),
         })
     }
 
     pub fn size(&self) -> u64 {
         self.file.size()
+    }
+
+    /// The whole file.
+    pub fn bytes(&self) -> Result<Bytes> {
+        limits::check("bytes", self.size(), limits::FILE_BYTES)?;
+        Ok(self.file.read(0..self.size())?)
+    }
+
+    /// The whole file as text.
+    pub fn text(&self) -> Result<String> {
+        Ok(decode(&to_eight_bit(&self.bytes()?)).into_owned())
+    }
+
+    /// The head as text, without a last line that it cuts. It is empty for XML and binary data.
+    pub fn head_lines(&self) -> &str {
+        self.head_lines.get_or_init(|| {
+            let mut text = &self.head_text[..];
+            if !is_text(text) || xml::root_name(text).is_some() {
+                return String::new();
+            }
+            if (self.head.len() as u64) < self.size() {
+                let end = memchr::memrchr2(b'\n', b'\r', text).filter(|&end| end > text.len() / 2);
+                text = &text[..end.unwrap_or(text.len())];
+            }
+            decode(text).into_owned()
+        })
     }
 
     /// Whether the name ends in one of these extensions, in any case.

@@ -3,7 +3,7 @@
 use crate::source::{Source, split_name};
 use crate::{Error, encoding, xml};
 
-const SIGNATURES: [(&[u8], &str); 12] = [
+const SIGNATURES: [(&[u8], &str); 13] = [
     (b"%PDF", "a PDF document"),
     (b"\x89PNG", "a picture"),
     (b"\xFF\xD8\xFF\xE0", "a picture"),
@@ -13,6 +13,7 @@ const SIGNATURES: [(&[u8], &str); 12] = [
     (b"MM\0*", "a picture"),
     (b"PK\x03\x04", "an archive or an office document"),
     (b"\xD0\xCF\x11\xE0", "an office document"),
+    (b"ANN  1.0", "an ISHNE annotation file"),
     (b"PAR1", "a Parquet table"),
     (b"\x7FELF", "a program"),
     (b"{\\rtf", "a document"),
@@ -51,6 +52,8 @@ pub fn by_name(name: &str) -> Option<&'static str> {
         Some("a list of files")
     } else if any(&["generic_csv_params.csv"]) {
         Some("the parameters of the CSV files")
+    } else if crate::text::claris::is_information_name(name) {
+        Some("the settings of a Claris session")
     } else {
         None
     }
@@ -103,7 +106,7 @@ pub fn unclaimed(source: &Source) -> Error {
              --format must name its format"
         )
     } else if is_text {
-        error!(Unrecognized, "text without a table of samples")
+        error!(Unrecognized, "text without a table of ECG samples")
     } else {
         error!(Unrecognized, "binary data of no known ECG format")
     }

@@ -122,11 +122,10 @@ impl<'a> Header<'a> {
     }
 
     pub fn channels(&self, options: &Options, draft: &mut Draft) -> Vec<Channel> {
-        let order = options.lead_order.as_deref().unwrap_or_default();
         let channel = |(k, signal): (usize, &Signal)| {
-            let label = match order.get(k) {
-                Some(label) if signal.label.is_empty() => label,
-                _ => signal.label,
+            let label = match signal.label {
+                "" => options.label(k),
+                label => label,
             };
             let (unit, gain) = match (signal.gain, options.units) {
                 (Some(gain), _) => (signal.unit, gain),

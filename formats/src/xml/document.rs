@@ -153,6 +153,18 @@ impl<'a> Element<'a> {
         self.all_children().filter(move |child| child.is(name))
     }
 
+    /// The elements of this name, from this one down, in document order.
+    pub fn descendants(self, name: &str) -> impl Iterator<Item = Self> {
+        let all = (self.index..self.node().end).map(move |index| Self { index, ..self });
+        all.filter(move |element| element.is(name))
+    }
+
+    /// The elements without children, from this one down.
+    pub fn leaves(self) -> impl Iterator<Item = Self> {
+        let all = (self.index..self.node().end).map(move |index| Self { index, ..self });
+        all.filter(|element| element.node().end == element.index + 1)
+    }
+
     /// The first element at a path of child names: `patient/name`.
     pub fn find(self, path: &str) -> Option<Self> {
         match path.split_once('/') {
@@ -161,11 +173,16 @@ impl<'a> Element<'a> {
         }
     }
 
-    /// The text at a path, which may end in an attribute: `age/@units`. It is
-    /// empty if there is none.
+    /// The text at a path, which may end in an attribute: `age/@units`. The
+    /// path `.` is the element itself. The text is empty if there is none.
     pub fn get(self, path: &str) -> Cow<'a, str> {
         let Some((path, name)) = path.split_once('@') else {
-            return self.find(path).map(Self::text).unwrap_or_default();
+            let element = if path == "." {
+                Some(self)
+            } else {
+                self.find(path)
+            };
+            return element.map(Self::text).unwrap_or_default();
         };
         let element = path
             .strip_suffix('/')
@@ -217,6 +234,17 @@ impl<'a> Element<'a> {
         }
     }
 
+    /// Its text as numbers between commas or spaces, with their scale.
+    pub fn numbers(self) -> Result<(Samples, f64)> {
+        let text = self.text();
+        let fields = text.split(|c: char| c == ',' || c.is_ascii_whitespace());
+        let numbers = fields.filter(|field| !field.is_empty()).map(number);
+        match numbers.collect() {
+            Some(numbers) => Ok(Samples::from_decimals(numbers)),
+            None => bail!(Malformed, "a sample in <{}> is not a number", self.name()),
+        }
+    }
+
     /// The bytes that the base64 at a path stands for.
     pub fn base64(self, path: &str) -> Result<Vec<u8>> {
         let text = self.get(path);
@@ -229,14 +257,14 @@ impl<'a> Element<'a> {
         base64_simd::STANDARD
             .decode_to_vec(&bytes)
             .or_else(|_| base64_simd::forgiving_decode_to_vec(&bytes))
-            .map_err(|_| error!(Malformed, "the samples in {path} are not valid base64"))
+            .map_err(|_| {
+                error!(
+                    Malformed,
+                    "the samples in <{}> are not valid base64",
+                    self.name()
+                )
+            })
     }
-}
-
-/// Little-endian 16-bit counts.
-pub fn counts(bytes: &[u8]) -> Samples {
-    let words = bytes.as_chunks().0.iter();
-    Samples::Counts(words.map(|&word| i16::from_le_bytes(word).into()).collect())
 }
 
 /// Resolves references and CDATA, and drops tags and comments.

@@ -1,7 +1,15 @@
 //! The XML formats.
 
+pub mod cardiosoft;
 mod document;
+pub mod eli;
+pub mod hl7;
+pub mod megacare;
 pub mod muse;
+pub mod philips;
+pub mod schiller;
+mod xli;
+pub mod zoncare;
 
 use memchr::memmem;
 
@@ -30,6 +38,12 @@ pub fn root_name(text: &[u8]) -> Option<&[u8]> {
 
 fn has_root(source: &Source, name: &str) -> bool {
     root_name(&source.head_text).is_some_and(|root| root.eq_ignore_ascii_case(name.as_bytes()))
+}
+
+/// Whether the file is XML and holds this text.
+fn mentions(source: &Source, text: &str) -> bool {
+    root_name(&source.head_text).is_some()
+        && memmem::find(&source.head_text, text.as_bytes()).is_some()
 }
 
 /// Whether this start of a file is XML that speaks of an ECG.

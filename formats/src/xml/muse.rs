@@ -1,6 +1,5 @@
 //! GE MUSE XML.
 
-use super::document::counts;
 use super::{Document, Element, has_root};
 use crate::channel::units_per_mv;
 use crate::dates::Order;
@@ -68,7 +67,7 @@ fn read_lead(lead: Element, draft: &mut Draft) -> Result<(Channel, Samples)> {
             ));
         }
     }
-    let mut samples = counts(&bytes);
+    let mut samples = Samples::from_words(&bytes);
     if let Some(declared) = lead.number("LeadSampleCountTotal") {
         draft.expect_samples(declared as u64, samples.len() as u64);
     }
@@ -92,6 +91,8 @@ fn read_metadata(root: Element, draft: &mut Draft) {
         draft.patient_id(&patient.get("PatientID"));
         draft.age(&patient.get("PatientAge"), &patient.get("AgeUnits"));
         draft.born(&patient.get("DateofBirth"), Order::MonthFirst);
+        draft.name(&patient.get("PatientLastName"));
+        draft.name(&patient.get("PatientFirstName"));
         draft.sex(&patient.get("Gender"));
         draft.race(&patient.get("Race"));
     }

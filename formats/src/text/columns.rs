@@ -1,0 +1,311 @@
+//! What the heading of a table says about its columns.
+
+use super::cells::split;
+use super::table::Table;
+use super::time_axis::{is_ramp, mean_step, rate_hz};
+use crate::channel::{lead_named, units_per_mv};
+use crate::draft::Draft;
+use crate::encoding::{quantity, words};
+use crate::error::Result;
+use crate::limb_order::LimbOrder;
+use crate::{Channel, Lead, Options, Samples};
+
+const TIME_WORDS: [&str; 12] = [
+    "time",
+    "t",
+    "times",
+    "timestamp",
+    "timeofday",
+    "elapsed",
+    "zeit",
+    "s",
+    "sec",
+    "seconds",
+    "ms",
+    "milliseconds",
+];
+const INDEX_WORDS: [&str; 8] = [
+    "sample", "samples", "index", "idx", "n", "no", "row", "unnamed",
+];
+const OTHER_UNITS: [&str; 12] = [
+    "mmhg", "%", "bpm", "nu", "ohm", "g", "s", "sec", "seconds", "ms", "us", "adu",
+];
+
+/// A column of samples.
+#[derive(Default)]
+pub struct Signal {
+    pub label: String,
+    pub unit: Option<String>,
+    pub values: Vec<f64>,
+}
+
+impl Signal {
+    /// The channel and its samples. `per_mv` serves if the column states no unit.
+    pub fn finish(self, per_mv: f64) -> (Channel, Samples) {
+        let (samples, scale) = Samples::from_decimals(self.values);
+        let channel = match &self.unit {
+            Some(unit) => Channel::new(&self.label, unit, scale, 0.0),
+            None => Channel::new(&self.label, "mV", scale / per_mv, 0.0),
+        };
+        (channel, samples)
+    }
+}
+
+/// The columns of a table that has labels or times.
+pub struct Columns<'a> {
+    /// The lines above the labels.
+    pub preamble: Vec<&'a str>,
+    /// Empty columns are included, since they count towards a lead order.
+    pub signals: Vec<Signal>,
+    time: Option<Signal>,
+}
+
+fn is_unit(text: &str) -> bool {
+    units_per_mv(text).is_some()
+        || OTHER_UNITS
+            .iter()
+            .any(|unit| unit.eq_ignore_ascii_case(text))
+}
+
+/// Splits `V1[mV]`, `II (uV)` or `aVR_mV` into a label and a unit.
+pub fn label_and_unit(cell: &str) -> (&str, Option<&str>) {
+    let Some((label, unit)) = cell
+        .trim_end_matches([')', ']'])
+        .rsplit_once(['(', '[', '_', ' ', '/'])
+    else {
+        return (cell, None);
+    };
+    let (label, is_bracketed) = (label.trim(), cell.ends_with([')', ']']));
+    match is_unit(unit) && (is_bracketed || unit != "V") {
+        true if is_bracketed || lead_named(label).is_some() => (label, Some(unit)),
+        true => (cell, Some(unit)),
+        false => (cell, None),
+    }
+}
+
+/// The cells of a heading line. Between spaces, `Lead II (mV)` is still one cell.
+pub fn heading_cells(line: &str, delimiter: u8) -> Vec<String> {
+    let mut cells: Vec<String> = Vec::new();
+    let line = line.trim_start_matches(['#', '%']);
+    let is_units_row = split(line, delimiter).all(|cell| cell.starts_with(['(', '[']));
+    for cell in split(line, delimiter).take(2 * crate::limits::CHANNELS) {
+        let continues = |last: &str| {
+            cell.starts_with(['(', '[']) && !is_units_row
+                || ["lead", "ecg"].contains(&&last.to_lowercase()[..]) && lead_named(cell).is_some()
+        };
+        match cells
+            .last_mut()
+            .filter(|last| delimiter == b' ' && continues(last))
+        {
+            Some(last) => *last = format!("{last} {cell}"),
+            None => cells.push(cell.into()),
+        }
+    }
+    cells
+}
+
+/// How many of the cells name one of the twelve leads.
+pub fn count_leads(cells: &[String]) -> usize {
+    let leads = cells
+        .iter()
+        .filter_map(|cell| lead_named(label_and_unit(cell).0));
+    leads.filter(|lead| Lead::STANDARD.contains(lead)).count()
+}
+
+impl<'a> Columns<'a> {
+    pub fn of(table: Table<'a>) -> Result<Self> {
+        let Table {
+            mut heading,
+            delimiter,
+            columns,
+        } = table;
+        let width = columns
+            .iter()
+            .rposition(|c| !c.is_empty() || c.holds_text)
+            .map_or(0, |k| k + 1);
+        let cells_of = |line: &str| {
+            // A single column leaves the delimiter open, and its label may hold spaces.
+            let mut cells = heading_cells(line, if width == 1 { b'\t' } else { delimiter });
+            while cells.len() > width && cells.pop_if(|cell| cell.is_empty()).is_some() {}
+            // R writes no heading above its row numbers.
+            if cells.len() + 1 == width && is_ramp(&columns[0].values) {
+                cells.insert(0, String::new());
+            }
+            cells
+        };
+        let bare = |cell: &str| cell.trim_matches(['(', ')', '[', ']']).to_owned();
+        let is_units_row = |line: &mut &str| {
+            let cells = cells_of(line);
+            let units = cells.iter().filter(|cell| is_unit(&bare(cell))).count();
+            cells.len() >= width && 2 * units >= width
+        };
+        let units = heading.pop_if(is_units_row).map_or(Vec::new(), cells_of);
+        let names_leads = |line: &&str| count_leads(&cells_of(line)) >= 2;
+        let at = heading
+            .iter()
+            .rposition(names_leads)
+            .unwrap_or(heading.len().saturating_sub(1));
+        let mut labels = heading.get(at).map_or(Vec::new(), |line| cells_of(line));
+        let fits = (width..=columns.len().max(width)).contains(&labels.len());
+        let is_setting = width == 1
+            && labels
+                .iter()
+                .any(|label| label.contains([':', '=', ',', ';']));
+        let filled = labels.iter().filter(|label| !label.is_empty()).count();
+        if fits && !is_setting && 2 * filled >= width {
+            heading.remove(at);
+        } else if count_leads(&labels) >= 2 {
+            bail!(
+                Malformed,
+                "the heading names {} columns, but the rows have {width}",
+                labels.len()
+            );
+        } else {
+            labels.clear();
+        }
+
+        let (mut signals, mut time) = (Vec::new(), None);
+        for (k, column) in columns.into_iter().enumerate() {
+            let cell = labels.get(k).map_or("", String::as_str);
+            let (label, unit) = label_and_unit(cell);
+            let unit = units
+                .get(k)
+                .map(|unit| bare(unit))
+                .filter(|u| !u.is_empty())
+                .or(unit.map(String::from));
+            let first_word = words(cell).into_iter().next().unwrap_or_default();
+            let leads_the_row = signals.is_empty() && is_ramp(&column.values);
+            let is_time = column.holds_times || TIME_WORDS.contains(&&first_word[..]);
+            let is_index = leads_the_row && (lead_named(label).is_none() || label == "i")
+                || INDEX_WORDS.contains(&&first_word[..]) && is_ramp(&column.values);
+            let (holds_times, holds_text) = (column.holds_times, column.holds_text);
+            let mut signal = Signal {
+                label: label.into(),
+                unit,
+                values: column.values,
+            };
+            if holds_times {
+                signal.unit = Some("s".into());
+            } else if is_time && signal.unit.is_none() {
+                signal.unit = words(cell)
+                    .into_iter()
+                    .find(|word| is_unit(word) || word == "milliseconds");
+            }
+            if holds_text {
+                continue;
+            } else if is_time || is_index {
+                // Sample numbers say nothing, unless their heading gives the interval.
+                let states_interval = signal.unit.as_deref().and_then(quantity).is_some();
+                let is_unnamed_time = cell.is_empty() && mean_step(&signal.values) < 0.1;
+                if is_time || states_interval || is_unnamed_time {
+                    time.get_or_insert(signal);
+                }
+            } else {
+                signals.push(signal);
+            }
+        }
+        Ok(Self {
+            preamble: heading,
+            signals,
+            time,
+        })
+    }
+
+    /// The rate that the times give, if there are any and their unit can be told.
+    pub fn rate_hz(&self, options: &Options, draft: &mut Draft) -> Result<Option<f64>> {
+        let Some(time) = &self.time else {
+            return Ok(None);
+        };
+        let unit = time.unit.as_deref().unwrap_or("").to_lowercase();
+        let step = mean_step(&time.values);
+        let seconds_each = match (quantity(&unit), &unit[..]) {
+            (Some((interval, "s" | "sec")), _) => interval,
+            (_, "s" | "sec" | "seconds") => 1.0,
+            (_, "ms" | "milliseconds") => 1e-3,
+            (_, "us") => 1e-6,
+            // Only one unit gives the rate of an ECG, except that steps of 1 may count samples.
+            _ if step < 0.05 => 1.0,
+            _ if (0.1..=20.0).contains(&step)
+                && step != 1.0
+                && options.sample_rate_hz.is_none() =>
+            {
+                draft.warn("the time column states no unit and is taken as milliseconds");
+                1e-3
+            }
+            _ => return Ok(None),
+        };
+        let seconds: Vec<f64> = time.values.iter().map(|time| time * seconds_each).collect();
+        match rate_hz(&seconds) {
+            Err(_) if options.sample_rate_hz.is_some() => {
+                draft.warn("the times are uneven and are ignored");
+                Ok(None)
+            }
+            rate_hz => rate_hz.map(Some),
+        }
+    }
+
+    /// The channels and samples of the columns that hold any.
+    pub fn finish(self, per_mv: f64) -> Vec<(Channel, Samples)> {
+        let filled = self
+            .signals
+            .into_iter()
+            .filter(|signal| signal.values.iter().any(|v| !v.is_nan()));
+        filled.map(|signal| signal.finish(per_mv)).collect()
+    }
+}
+
+/// The channels of a format that keeps the twelve leads, unlabelled, in its first columns.
+///
+/// The limb-lead identities tell aVL from aVF. Where they cannot, `customary` applies.
+pub fn unlabelled(
+    columns: Vec<Vec<f64>>,
+    customary: LimbOrder,
+    per_mv: f64,
+    options: &Options,
+    draft: &mut Draft,
+) -> Result<Vec<(Channel, Samples)>> {
+    let labels: Vec<&str> = match &options.lead_order {
+        Some(order) => order.iter().map(String::as_str).collect(),
+        None => {
+            let order = LimbOrder::of(&columns).unwrap_or_else(|| {
+                draft.warn(
+                    "the limb leads do not confirm their order: the format's applies unless \
+                     --lead-order is given",
+                );
+                customary
+            });
+            order.leads().map(Lead::name).into()
+        }
+    };
+    if columns.len() < labels.len() {
+        bail!(
+            Malformed,
+            "the file has {} columns for {} leads",
+            columns.len(),
+            labels.len()
+        );
+    }
+    let signal = |(k, values): (usize, Vec<f64>)| {
+        let label = labels.get(k).copied().unwrap_or("").into();
+        Signal {
+            label,
+            unit: None,
+            values,
+        }
+        .finish(per_mv)
+    };
+    Ok(columns.into_iter().enumerate().map(signal).collect())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn units_are_split_from_labels() {
+        assert_eq!(label_and_unit("V1[mV]"), ("V1", Some("mV")));
+        assert_eq!(label_and_unit("Lead II (µV)"), ("Lead II", Some("µV")));
+        assert_eq!(label_and_unit("amplitude_mv"), ("amplitude_mv", Some("mv")));
+        assert_eq!(label_and_unit("Lead V"), ("Lead V", None));
+    }
+}

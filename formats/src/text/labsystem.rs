@@ -1,0 +1,60 @@
+//! Boston Scientific LabSystem Pro: a `[Header]` of settings and a `[Data]` table of counts.
+
+use super::table::Table;
+use super::{settings, split_at_line};
+use crate::draft::Draft;
+use crate::encoding::{lines, quantity};
+use crate::error::Result;
+use crate::source::Source;
+use crate::{Channel, Recording, Samples};
+
+/// The count at the top of a channel's range.
+const FULL_SCALE: f64 = 32_768.0;
+
+pub fn detect(source: &Source) -> bool {
+    let text = source.head_lines();
+    lines(text).take(10).any(|line| line.trim() == "[Header]")
+        && (text.contains("Channels exported") || text.contains("[Data]") && text.contains("Range"))
+}
+
+pub fn read(source: &Source) -> Result<Recording> {
+    let text = source.text()?;
+    let Some((header, data)) = split_at_line(&text, |line| line == "[Data]") else {
+        bail!(Truncated, "the LabSystem export has no [Data]");
+    };
+    let mut draft = Draft::default();
+    let columns = Table::parse_below(data, lines(header).count(), &mut draft)?.into_numbers()?;
+    let (mut labels, mut ranges, mut rate_hz) = (Vec::new(), Vec::new(), None);
+    for (key, value) in settings(header, ':') {
+        match (&key[..], quantity(value)) {
+            ("label", _) => labels.push(value),
+            ("range", Some(range)) => ranges.push(range),
+            ("sample rate", Some((rate, _))) if rate != *rate_hz.get_or_insert(rate) => {
+                draft.warn("a channel states another rate than the export's, which applies");
+            }
+            ("samples per channel", Some((declared, _))) => {
+                draft.expect_samples(declared as u64, columns.first().map_or(0, Vec::len) as u64);
+            }
+            _ => {}
+        }
+    }
+    if labels.len() != columns.len() || ranges.len() != columns.len() {
+        let (labels, ranges, columns) = (labels.len(), ranges.len(), columns.len());
+        bail!(
+            Malformed,
+            "the header has {labels} labels and {ranges} ranges for {columns} columns"
+        );
+    }
+    let rate_hz = rate_hz.map_or_else(|| source.options.required_rate_hz(), Ok)?;
+    let signal = |(k, counts): (usize, Vec<f64>)| {
+        let ((samples, scale), (range, unit)) = (Samples::from_decimals(counts), ranges[k]);
+        (
+            Channel::new(labels[k], unit, scale * range / FULL_SCALE, 0.0),
+            samples,
+        )
+    };
+    draft.finish(
+        rate_hz,
+        columns.into_iter().enumerate().map(signal).collect(),
+    )
+}
