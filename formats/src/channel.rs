@@ -69,14 +69,14 @@ pub fn is_inverted_avr(label: &str) -> bool {
 }
 
 /// Words that mark another signal than the ECG, even where its unit is a voltage.
-const OTHER_SIGNALS: &str = "eeg eog emg erg meg loc roc chin leg lat rat resp respiration pleth \
+const OTHER_SIGNALS: &str = "eog emg erg meg loc roc chin leg lat rat resp respiration pleth \
     ppg abp art bp nibp nbp pap cvp icp lap rap pressure spo sao co etco flow airflow thor thorax \
     abdo snore temp pulse hr pcg eda gsr acc accel status marker event events trigger annotations \
-    fp fpz af afz fz fc fcz ft cz cp cpz tp pz po poz oz";
+    af afz fc fcz ft cp cpz tp po poz";
 
 /// Electrodes of the 10-20 system that no ECG shares. C3 and C4 are chest electrodes too.
 const SCALP_ELECTRODES: &str =
-    "f3 f4 f7 f8 t3 t4 t5 t6 t7 t8 p3 p4 p7 p8 o1 o2 c3-a2 c4-a1 c3-m2 c4-m1";
+    "eeg fp fz cz pz oz f3 f4 f7 f8 t3 t4 t5 t6 t7 t8 p7 p8 o1 o2 c3-a2 c4-a1 c3-m2 c4-m1";
 
 impl Channel {
     /// A channel whose numbers are `scale` of `unit` each. Voltages become mV.
@@ -110,9 +110,22 @@ impl Channel {
         }
         let label = self.label.to_ascii_lowercase();
         let word = label.split(|c: char| !c.is_ascii_alphabetic()).next();
-        let other = OTHER_SIGNALS.split(' ').any(|other| Some(other) == word)
-            || SCALP_ELECTRODES.split(' ').any(|e| label.starts_with(e));
-        self.unit == "mV" && (!other || label.contains("ecg") || label.contains("ekg"))
+        let other = OTHER_SIGNALS.split(' ').any(|other| Some(other) == word) || self.is_scalp();
+        self.unit == "mV" && (!other || self.is_called_ecg())
+    }
+
+    /// Whether it is a lead, or its label says that it is an ECG.
+    pub(crate) fn is_called_ecg(&self) -> bool {
+        let label = self.label.to_ascii_lowercase();
+        self.lead.is_some() || label.contains("ecg") || label.contains("ekg")
+    }
+
+    /// Whether its label marks it as an EEG.
+    pub(crate) fn is_scalp(&self) -> bool {
+        let label = self.label.to_ascii_lowercase();
+        SCALP_ELECTRODES
+            .split(' ')
+            .any(|electrode| label.starts_with(electrode))
     }
 }
 
@@ -131,13 +144,18 @@ pub fn common_rate<R: Copy + PartialOrd>(
         return Some((first, (0..rates.len()).collect()));
     }
     let is_ecg: Vec<bool> = channels.iter().map(Channel::may_be_ecg).collect();
+    let is_called: Vec<bool> = channels.iter().map(Channel::is_called_ecg).collect();
     let votes = |rate: R| {
         let at_rate = || (0..rates.len()).filter(move |&k| rates[k] == rate);
         let named = at_rate().filter(|&k| channels[k].lead.is_some()).count();
-        (named, at_rate().filter(|&k| is_ecg[k]).count(), rate)
+        let called = at_rate().filter(|&k| is_ecg[k] && is_called[k]).count();
+        (
+            (named, called, at_rate().filter(|&k| is_ecg[k]).count()),
+            rate,
+        )
     };
     let tallies = rates.iter().map(|&rate| votes(rate));
-    let (_, _, rate) = tallies.reduce(|best, next| if next > best { next } else { best })?;
+    let (_, rate) = tallies.reduce(|best, next| if next > best { next } else { best })?;
     for (ecg, fate) in [
         (true, "resampled to the nearest sample"),
         (false, "left out"),

@@ -152,7 +152,12 @@ fn check_channels(channels: &[Channel]) -> Result<()> {
     if channels.is_empty() {
         bail!(NoEcg, "the file holds no signals");
     }
-    if !channels.iter().any(Channel::may_be_ecg) {
+    // Among scalp electrodes, a channel that does not say that it is an ECG is another of them.
+    let is_eeg = || channels.iter().any(Channel::is_scalp);
+    if !channels
+        .iter()
+        .any(|c| c.may_be_ecg() && (c.is_called_ecg() || !is_eeg()))
+    {
         let describe = |channel: &Channel| match channel.unit.as_str() {
             "mV" | "" => channel.label.clone(),
             unit => format!("{} in {unit}", channel.label),
@@ -207,6 +212,14 @@ impl<R: SampleReader> SampleReader for Bounded<R> {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn an_eeg_is_refused_unless_it_has_an_ecg_channel() {
+        let check =
+            |labels: [&str; 2]| check_channels(&labels.map(|l| Channel::new(l, "uV", 1.0, 0.0)));
+        assert!(matches!(check(["Fp1", "C3"]), Err(crate::Error::NoEcg(_))));
+        assert!(check(["Fp1", "EKG"]).is_ok() && check(["C3", "C4"]).is_ok());
+    }
 
     #[test]
     fn a_repeated_lead_is_kept_under_another_label() {

@@ -46,7 +46,7 @@ pub fn read(source: &Source) -> Result<Recording> {
             _ => source.options.label(k),
         };
         Ok(match short(206 + 2 * k) {
-            0 | -9 => Channel::new(label, "mV", 1.0 / source.options.required_per_mv()?, 0.0),
+            ..=0 => Channel::new(label, "mV", 1.0 / source.options.required_per_mv()?, 0.0),
             nanovolts => Channel::new(label, "nV", nanovolts.into(), 0.0),
         })
     };

@@ -120,10 +120,7 @@ impl Header {
         };
         // An ECG channel whose unit is blank needs --units; another signal does not.
         let as_voltage = Channel::new(label, "mV", scale, baseline);
-        let upper = label.to_ascii_uppercase();
-        let is_ecg = as_voltage.lead.is_some_and(|lead| lead < crate::Lead::X)
-            || upper.contains("ECG")
-            || upper.contains("EKG");
+        let is_ecg = as_voltage.is_called_ecg() && as_voltage.lead < Some(crate::Lead::X);
         if is_ecg
             && units_per_mv(&unit).is_none()
             && (unit.is_empty() || source.options.units.is_some())

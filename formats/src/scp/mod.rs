@@ -58,9 +58,7 @@ pub fn read(source: &Source) -> Result<Recording> {
         (8, metadata::read_statements),
     ];
     for (id, reader) in readers {
-        let body = sections
-            .get(id)
-            .map(|body| body.filter(|body| !body.is_empty()));
+        let body = sections.get(id);
         if body
             .and_then(|body| body.map_or(Ok(()), |body| reader(body, &mut draft)))
             .is_err()
@@ -76,7 +74,7 @@ pub fn read(source: &Source) -> Result<Recording> {
 struct Sections<'a>(&'a [u8]);
 
 impl<'a> Sections<'a> {
-    /// The body of a section, as far as the file holds it.
+    /// The body of a section that has one, as far as the file holds it.
     fn get(&self, id: u16) -> Result<Option<&'a [u8]>> {
         let table_end = (6 + unsigned(&self.0[10..14], false) as usize).clamp(22, self.0.len());
         for pointer in self.0[22..table_end].chunks_exact(10) {
@@ -103,7 +101,9 @@ impl<'a> Sections<'a> {
                 );
             }
             let end = length.clamp(SECTION_HEADER_BYTES, section.len());
-            return Ok(Some(&section[SECTION_HEADER_BYTES..end]));
+            return Ok(section
+                .get(SECTION_HEADER_BYTES..end)
+                .filter(|body| !body.is_empty()));
         }
         Ok(None)
     }
@@ -275,7 +275,10 @@ fn read_signals(
             .iter_mut()
             .for_each(|value| *value *= weight(&rhythm));
         if let Some((beats, reference)) = compression.as_ref().filter(|_| is_residual) {
-            let length = usize::from(beats.reference_ms) * 1000 / usize::from(interval_us);
+            let length = match usize::from(beats.reference_ms) {
+                0 => usize::MAX,
+                ms => (ms * 1000).div_ceil(interval_us.into()),
+            };
             beats.restore(
                 &mut values,
                 &reference.decode(&tables, k, length)?,

@@ -53,7 +53,8 @@ impl Cell {
             Ok(_) => return Self::Missing,
             Err(_) => {}
         }
-        if MISSING.iter().any(|word| word.eq_ignore_ascii_case(text)) {
+        let is_spreadsheet_error = text.starts_with('#') && text.ends_with(['!', '?']);
+        if is_spreadsheet_error || MISSING.iter().any(|word| word.eq_ignore_ascii_case(text)) {
             return Self::Missing;
         } else if text.len() > 64 {
             return Self::Text;

@@ -2,7 +2,7 @@
 
 use super::cells::split;
 use super::table::Table;
-use super::time_axis::{is_ramp, mean_step, rate_hz};
+use super::time_axis::{is_ramp, mean_step, rate_hz, without_blanks};
 use crate::channel::{lead_named, units_per_mv};
 use crate::draft::Draft;
 use crate::encoding::{quantity, words};
@@ -40,6 +40,15 @@ pub struct Signal {
 }
 
 impl Signal {
+    pub fn is_empty(&self) -> bool {
+        self.values.iter().all(|value| value.is_nan())
+    }
+
+    /// Whether it has samples whose unit the table does not state.
+    pub fn lacks_unit(&self) -> bool {
+        self.unit.is_none() && !self.is_empty()
+    }
+
     /// The channel and its samples. `per_mv` serves if the column states no unit.
     pub fn finish(self, per_mv: f64) -> (Channel, Samples) {
         let (samples, scale) = Samples::from_decimals(self.values);
@@ -69,17 +78,22 @@ fn is_unit(text: &str) -> bool {
 
 /// Splits `V1[mV]`, `II (uV)` or `aVR_mV` into a label and a unit.
 pub fn label_and_unit(cell: &str) -> (&str, Option<&str>) {
-    let Some((label, unit)) = cell
-        .trim_end_matches([')', ']'])
-        .rsplit_once(['(', '[', '_', ' ', '/'])
-    else {
-        return (cell, None);
-    };
-    let (label, is_bracketed) = (label.trim(), cell.ends_with([')', ']']));
-    match is_unit(unit) && (is_bracketed || unit != "V") {
-        true if is_bracketed || lead_named(label).is_some() => (label, Some(unit)),
-        true => (cell, Some(unit)),
-        false => (cell, None),
+    let bracketed = cell
+        .strip_suffix([')', ']'])
+        .and_then(|open| open.rsplit_once(['(', '[']));
+    if let Some((label, unit)) = bracketed {
+        return if is_unit(unit.trim()) {
+            (label.trim(), Some(unit.trim()))
+        } else {
+            (cell, None)
+        };
+    }
+    // A bare V is more often a lead than a unit.
+    let bare = cell.rsplit_once(['_', ' ', '/']);
+    match bare.filter(|(_, unit)| is_unit(unit) && !unit.eq_ignore_ascii_case("V")) {
+        Some((label, unit)) if lead_named(label).is_some() => (label.trim(), Some(unit)),
+        Some((_, unit)) => (cell, Some(unit)),
+        None => (cell, None),
     }
 }
 
@@ -217,7 +231,8 @@ impl<'a> Columns<'a> {
             return Ok(None);
         };
         let unit = time.unit.as_deref().unwrap_or("").to_lowercase();
-        let step = mean_step(&time.values);
+        let times = without_blanks(&time.values);
+        let step = mean_step(&times);
         let seconds_each = match (quantity(&unit), &unit[..]) {
             (Some((interval, "s" | "sec")), _) => interval,
             (_, "s" | "sec" | "seconds") => 1.0,
@@ -234,7 +249,7 @@ impl<'a> Columns<'a> {
             }
             _ => return Ok(None),
         };
-        let seconds: Vec<f64> = time.values.iter().map(|time| time * seconds_each).collect();
+        let seconds: Vec<f64> = times.iter().map(|time| time * seconds_each).collect();
         match rate_hz(&seconds) {
             Err(_) if options.sample_rate_hz.is_some() => {
                 draft.warn("the times are uneven and are ignored");
@@ -246,10 +261,7 @@ impl<'a> Columns<'a> {
 
     /// The channels and samples of the columns that hold any.
     pub fn finish(self, per_mv: f64) -> Vec<(Channel, Samples)> {
-        let filled = self
-            .signals
-            .into_iter()
-            .filter(|signal| signal.values.iter().any(|v| !v.is_nan()));
+        let filled = self.signals.into_iter().filter(|signal| !signal.is_empty());
         filled.map(|signal| signal.finish(per_mv)).collect()
     }
 }
@@ -306,6 +318,8 @@ mod tests {
         assert_eq!(label_and_unit("V1[mV]"), ("V1", Some("mV")));
         assert_eq!(label_and_unit("Lead II (µV)"), ("Lead II", Some("µV")));
         assert_eq!(label_and_unit("amplitude_mv"), ("amplitude_mv", Some("mv")));
-        assert_eq!(label_and_unit("Lead V"), ("Lead V", None));
+        for cell in ["Lead V", "I (m V)", "i_m_v", "I (counts/mV)"] {
+            assert_eq!(label_and_unit(cell), (cell, None));
+        }
     }
 }

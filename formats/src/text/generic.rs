@@ -42,8 +42,7 @@ pub fn detect(source: &Source) -> bool {
             .any(|cells| count_leads(&cells) >= 2 && 4 * count_leads(&cells) > cells.len())
     };
     let Some(layout) = Layout::find(text) else {
-        return lines(text).next().is_some_and(names_leads)
-            && source.has_extension(&["csv", "tsv"]);
+        return lines(text).take(10).any(names_leads) && source.has_extension(&["csv", "tsv"]);
     };
     if layout.has_leads_in_rows() {
         let rows = lines(text).skip(layout.first_line);
@@ -72,11 +71,7 @@ pub fn detect(source: &Source) -> bool {
     let Ok(Columns { signals, .. }) = Columns::of(table) else {
         return true;
     };
-    let filled = || {
-        signals
-            .iter()
-            .filter(|signal| signal.values.iter().any(|v| !v.is_nan()))
-    };
+    let filled = || signals.iter().filter(|signal| !signal.is_empty());
     let running: Vec<&Signal> = filled()
         .filter(|signal| runs_as_signal(&signal.values))
         .collect();
@@ -141,10 +136,8 @@ pub fn read(source: &Source) -> Result<Recording> {
             default
         })
     };
-    let has_unit =
-        |signal: &Signal| signal.unit.is_some() || signal.values.iter().all(|v| v.is_nan());
     let per_mv = match stated.per_mv.or(options.units.map(Units::per_mv)) {
-        None if columns.signals.iter().all(has_unit) => Some(1.0),
+        None if !columns.signals.iter().any(Signal::lacks_unit) => Some(1.0),
         None => params
             .as_ref()
             .map(|params| or_default(params.per_mv, "unitspermv", DEFAULT_PER_MV)),
@@ -256,10 +249,10 @@ fn name_leads(
     {
         return Ok(true);
     }
-    let is_empty = |signal: &Signal| signal.values.iter().all(|value| value.is_nan());
+
     let num_filled = signals
         .iter()
-        .rposition(|signal| !is_empty(signal))
+        .rposition(|signal| !signal.is_empty())
         .map_or(0, |k| k + 1);
     let given = options
         .lead_order

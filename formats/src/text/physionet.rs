@@ -1,7 +1,7 @@
 //! The CSV of PhysioNet's `rdsamp`: a row of names, a row of units, and a time column.
 
 use super::cells::{DELIMITERS, split};
-use super::columns::Columns;
+use super::columns::{Columns, Signal};
 use super::table::Table;
 use crate::Recording;
 use crate::draft::Draft;
@@ -9,19 +9,27 @@ use crate::encoding::lines;
 use crate::error::Result;
 use crate::source::Source;
 
-/// The first heading is one of `rdsamp`'s, in quotes or, once saved again, without.
+/// A heading is one of `rdsamp`'s, in quotes or, once saved again, without.
 pub fn detect(source: &Source) -> bool {
-    let is_heading = |line: &str| {
-        let mut first_cells = DELIMITERS
+    let is_time = |cell: &str| {
+        ["elapsed time", "time and date"]
             .iter()
-            .filter_map(|&delimiter| split(line, delimiter).next());
+            .any(|t| t.eq_ignore_ascii_case(cell))
+    };
+    let is_heading = |line: &str| {
+        let mut cells = DELIMITERS
+            .iter()
+            .flat_map(|&delimiter| split(line, delimiter).take(100));
         ["'Time'", "'sample interval'"]
             .iter()
             .any(|start| line.starts_with(start))
-            || first_cells
-                .any(|cell| ["Elapsed time", "Time and date"].contains(&cell) && cell != line)
+            || cells.any(is_time)
     };
+    // Other tables have such a column too, but not rdsamp's quoted times.
     lines(source.head_lines()).take(10).any(is_heading)
+        && lines(source.head_lines())
+            .take(10)
+            .any(|line| line.contains('\''))
 }
 
 pub fn read(source: &Source) -> Result<Recording> {
@@ -33,9 +41,9 @@ pub fn read(source: &Source) -> Result<Recording> {
     let columns = Columns::of(Table::parse(&text, &mut draft)?)?;
     let rate_hz = columns.rate_hz(source.options, &mut draft)?;
     let rate_hz = rate_hz.map_or_else(|| source.options.required_rate_hz(), Ok)?;
-    let per_mv = match columns.signals.iter().all(|signal| signal.unit.is_some()) {
-        true => 1.0,
-        false => draft.customary_per_mv(source.options, 1.0),
+    let per_mv = match columns.signals.iter().any(Signal::lacks_unit) {
+        true => draft.customary_per_mv(source.options, 1.0),
+        false => 1.0,
     };
     draft.finish(rate_hz, columns.finish(per_mv))
 }

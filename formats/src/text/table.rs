@@ -94,6 +94,12 @@ impl Layout {
         let mut first_line = widths
             .iter()
             .position(|w| w.is_some_and(|w| 2 * w > width))?;
+        // Rows whose last samples are missing look narrow, but have all their delimiters.
+        let is_sparse_row =
+            |k: usize| widths[k].is_some() && split(start[k], delimiter).nth(width - 1).is_some();
+        while first_line > 0 && is_sparse_row(first_line - 1) {
+            first_line -= 1;
+        }
         if numbers_the_columns(start[first_line], delimiter) {
             first_line += 1;
         }
@@ -153,6 +159,8 @@ pub struct Column {
     pub holds_times: bool,
     pub holds_text: bool,
     holds_values: bool,
+    /// The line of its first text.
+    text_line: usize,
     separators: Separators,
 }
 
@@ -162,8 +170,11 @@ impl Column {
     }
 
     /// Adds a cell, unless it is text among numbers or a number among text.
-    fn push(&mut self, text: &str) -> bool {
+    fn push(&mut self, text: &str, line: usize) -> bool {
         let cell = Cell::parse(text);
+        if !self.holds_text {
+            self.text_line = line;
+        }
         self.holds_times |= matches!(cell, Cell::Time(_));
         self.holds_text |= cell == Cell::Text;
         self.holds_values |= cell.is_value();
@@ -223,7 +234,7 @@ impl<'a> Table<'a> {
             if filled == 0 {
                 after_empty_row |= cells.len() >= width;
                 continue;
-            } else if line.starts_with('#') && !line.starts_with("#N/A") {
+            } else if line.starts_with('#') && Cell::parse(cells[0]) == Cell::Text {
                 continue;
             }
             if columns.is_empty() {
@@ -246,10 +257,11 @@ impl<'a> Table<'a> {
                         draft.warn("empty rows amid the samples are skipped");
                     }
                     for (k, column) in columns.iter_mut().enumerate() {
-                        if !column.push(cells.get(k).unwrap_or(&"")) {
+                        if !column.push(cells.get(k).unwrap_or(&""), number) {
+                            let number = column.text_line;
                             bail!(
                                 Malformed,
-                                "column {} mixes text and numbers at line {number}",
+                                "line {number} has no plain number in column {}",
                                 k + 1
                             );
                         }
@@ -324,9 +336,16 @@ mod tests {
     }
 
     #[test]
+    fn rows_with_missing_samples_keep_their_place() {
+        let columns = numbers("0,,\n#DIV/0!,5,6\n2,7,8\n3,9,9").unwrap();
+        assert_eq!((columns[0][0], columns[1][1]), (0.0, 5.0));
+        assert!(columns[1][0].is_nan() && columns[0][1].is_nan());
+    }
+
+    #[test]
     fn a_broken_row_is_named() {
         let error = |text| numbers(text).unwrap_err().to_string();
         assert!(error("1 2 3\n4 5\n6 7 8\n9 9 9").starts_with("line 2 has 2 values"));
-        assert!(error("1,2,3\n4,x,6\n7,8,9").contains("column 2 mixes text and numbers at line 2"));
+        assert!(error("1,2,3\n4,x,6\n7,8,9").contains("line 2 has no plain number in column 2"));
     }
 }

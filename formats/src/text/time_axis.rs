@@ -21,6 +21,19 @@ pub fn mean_step(values: &[f64]) -> f64 {
     }
 }
 
+/// The times from the first to the last that is given, with even steps across blank cells.
+pub fn without_blanks(times: &[f64]) -> Vec<f64> {
+    let (mut filled, mut previous) = (Vec::new(), None);
+    for (row, &time) in times.iter().enumerate().filter(|(_, time)| !time.is_nan()) {
+        if let Some((from_row, from)) = previous.replace((row, time)) {
+            let step = (time - from) / (row - from_row) as f64;
+            filled.extend((1..row - from_row).map(|k| from + step * k as f64));
+        }
+        filled.push(time);
+    }
+    filled
+}
+
 /// The rate over the whole elapsed time, made whole if the times' rounding allows that.
 pub fn rate_hz(seconds: &[f64]) -> Result<f64> {
     let past_midnight = |step: f64| {

@@ -28,10 +28,8 @@ pub fn read(source: &Source) -> Result<Recording> {
     let root = document.root();
     let mut draft = Draft::default();
     let is_rhythm = |series: &Element| {
-        series
-            .get("code/@code")
-            .to_ascii_uppercase()
-            .contains("RHYTHM")
+        let code = series.get("code/@code").to_ascii_uppercase();
+        code.contains("RHYTHM") || code.is_empty()
     };
     let size = |series: &Element| {
         sets(*series)

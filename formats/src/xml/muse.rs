@@ -6,7 +6,7 @@ use crate::dates::Order;
 use crate::draft::Draft;
 use crate::error::Result;
 use crate::source::Source;
-use crate::{Channel, Recording, Samples};
+use crate::{Channel, Options, Recording, Samples};
 
 pub fn detect(source: &Source) -> bool {
     has_root(source, "RestingECG")
@@ -35,13 +35,13 @@ pub fn read(source: &Source) -> Result<Recording> {
     let rate_hz = rhythm.required("SampleBase")? * 10f64.powf(exponent);
     let signals = rhythm
         .children("LeadData")
-        .map(|lead| read_lead(lead, &mut draft))
+        .map(|lead| read_lead(lead, source.options, &mut draft))
         .collect::<Result<_>>()?;
     read_metadata(root, &mut draft);
     draft.finish(rate_hz, signals)
 }
 
-fn read_lead(lead: Element, draft: &mut Draft) -> Result<(Channel, Samples)> {
+fn read_lead(lead: Element, options: &Options, draft: &mut Draft) -> Result<(Channel, Samples)> {
     let label = lead.get("LeadID");
     if let Some(size) = lead.optional("LeadSampleSize")?.filter(|&size| size != 2.0) {
         bail!(
@@ -50,12 +50,14 @@ fn read_lead(lead: Element, draft: &mut Draft) -> Result<(Channel, Samples)> {
         );
     }
     let unit = lead.get("LeadAmplitudeUnits");
-    if units_per_mv(&unit).is_none() {
-        bail!(
+    let per_mv = match units_per_mv(&unit) {
+        Some(per_mv) => per_mv,
+        None if unit.is_empty() => draft.customary_per_mv(options, 1000.0),
+        None => bail!(
             Malformed,
-            "lead {label} has `{unit}` in LeadAmplitudeUnits, which is no voltage"
-        );
-    }
+            "lead {label} is in `{unit:.20}`, which is no voltage"
+        ),
+    };
     let bytes = lead.base64("WaveFormData")?;
     if let Some(stated) = lead.number("LeadDataCRC32").filter(|&crc| crc != 0.0) {
         let mut crc = flate2::Crc::new();
@@ -83,7 +85,10 @@ fn read_lead(lead: Element, draft: &mut Draft) -> Result<(Channel, Samples)> {
     }
     let scale = lead.required("LeadAmplitudeUnitsPerBit")?;
     let baseline = 0.0 - lead.optional("FirstSampleBaseline")?.unwrap_or(0.0);
-    Ok((Channel::new(&label, &unit, scale, baseline), samples))
+    Ok((
+        Channel::new(&label, "mV", scale / per_mv, baseline),
+        samples,
+    ))
 }
 
 fn read_metadata(root: Element, draft: &mut Draft) {
