@@ -38,7 +38,9 @@ impl Times {
 }
 
 fn time_stages(mut recording: Recording) -> Result<Times, Box<dyn Error>> {
-    let (mut times, params) = (Times::default(), &Params::default());
+    let (mut times, mut params) = (Times::default(), Params::default());
+    params.set("median_reanno_method", "Std")?;
+    let params = &params;
     for _ in 0..RUNS {
         let leads = recording.leads(0..recording.num_samples)?;
         let ecg = times.of("Ecg::try_new", || {

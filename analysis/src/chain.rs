@@ -44,8 +44,8 @@ pub fn analyze(ecg: &Ecg, params: &Params, options: &Options) -> Result<Analysis
         Some(supplied @ [_, ..]) => adopt_beats(&signals, &detection.peaks, supplied, params)?,
         _ => find_beats(&signals, &detection.peaks, params)?,
     };
-    let median = median_beat(&signals, &beats, params)?;
-    let fiducials = find_fiducials(&median, &beats, params, options.delineator)?;
+    let mut median = median_beat(&signals, &beats, params)?;
+    let mut fiducials = find_fiducials(&median, &beats, params, options.delineator)?;
     let measurements = measure(&median, &fiducials, params);
     let evidence = Evidence {
         filtering: &filtering,
@@ -56,8 +56,10 @@ pub fn analyze(ecg: &Ecg, params: &Params, options: &Options) -> Result<Analysis
         correlation: beat_correlation(&signals, &beats, &fiducials, params)?,
         missing_pct: 100.0 * ecg.gaps().most_missing() as f64 / ecg.num_samples() as f64,
     };
+    let quality = assess(&evidence, params);
+    median.trim(&mut fiducials);
     Ok(Analysis {
-        quality: assess(&evidence, params),
+        quality,
         beats,
         median,
         fiducials,

@@ -47,9 +47,13 @@ pub enum Error {
     )]
     SuppliedBeat { number: usize, num_samples: usize },
     #[error(
-        "median_fiducials puts Toff at sample {t_off}, but the median beat has {num_samples} samples"
+        "median_fiducials has a point at sample {point}, but the median beat spans {first} to {last}"
     )]
-    SuppliedFiducials { t_off: usize, num_samples: usize },
+    SuppliedFiducials {
+        point: isize,
+        first: isize,
+        last: isize,
+    },
     #[error("median_reanno_method=NNet needs a network, and none is loaded; use Std")]
     NoDelineator,
     #[error("the network could not mark the median beat: {0}")]

@@ -11,6 +11,8 @@
 //!
 //! let mut params = Params::default();
 //! params.set("transform_matrix_str", "Dower")?;
+//! // The default, `NNet`, takes the network of `ecglake-models` in the options.
+//! params.set("median_reanno_method", "Std")?;
 //! let analysis = analyze(&Ecg::try_new(500.0, leads)?, &params, &Options::default())?;
 //!
 //! let hr = result_columns().iter().find(|column| column.name == "hr").unwrap();

@@ -4,26 +4,46 @@ use std::ops::Range;
 
 use crate::beats::{anchor, kept};
 use crate::kernels::{Isa, columnwise_median, dot};
-use crate::series::{samples, three_decimals};
+use crate::params::MedianMethod;
+use crate::series::{argmax, samples, three_decimals};
 use crate::vcg::{checked_magnitude, magnitude, xyz};
 use crate::{Beat, Error, Fiducials, Lead, Leads, Params, Signals};
 
+/// How far a widened median beat reaches before and after its anchor.
+const REACH_MS: [f64; 2] = [520.0, 780.0];
+/// What is kept before a P wave, and after a T wave, that lies outside the window.
+const MARGIN_MS: [f64; 2] = [40.0, 60.0];
+
 /// The median beat of every lead, in mV.
+///
+/// BRAVEHEART's *window* runs from `shiftq` before the first pass's QRS to `shiftt`
+/// after its T wave. For a network, or for `median_fiducials` outside the window,
+/// the median beat is wider than that. Otherwise the two are the same.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct MedianBeat {
     /// Samples per second.
     pub sample_rate_hz: f64,
+    /// The first sample of the window.
+    pub window_start: usize,
+    /// The number of samples in the window.
+    pub window_len: usize,
+    /// The sample, within the QRS, on which the beats were aligned.
+    pub anchor: usize,
     pub(crate) leads: Leads,
     vm: Vec<f64>,
 }
 
 impl MedianBeat {
     /// A median beat from finite, equally long leads that include X, Y and Z.
+    /// Its window is the whole of it, and its anchor is the peak of VM.
     pub fn try_new(sample_rate_hz: f64, leads: Leads) -> Result<Self, Error> {
         let vm = checked_magnitude(sample_rate_hz, &leads)?;
         Ok(Self {
             sample_rate_hz,
+            window_start: 0,
+            window_len: vm.len(),
+            anchor: argmax(0..vm.len(), |k| vm[k]).unwrap_or(0),
             leads,
             vm,
         })
@@ -38,14 +58,60 @@ impl MedianBeat {
     pub fn vm(&self) -> &[f64] {
         &self.vm
     }
+
+    /// The window, held to the samples that there are.
+    pub(crate) fn window(&self) -> Range<usize> {
+        let start = self.window_start.min(self.vm.len() - 1);
+        start..start + self.window_len.clamp(1, self.vm.len() - start)
+    }
+
+    /// The samples that measurements may read: the window, extended if Qon or Toff leaves it.
+    pub(crate) fn span(&self, fiducials: &Fiducials) -> Range<usize> {
+        let Range { start, mut end } = self.window();
+        if let Some(last) = fiducials
+            .t_off
+            .or(fiducials.q_off)
+            .filter(|&k| k >= end - 1)
+        {
+            let margin = samples(MARGIN_MS[1], self.sample_rate_hz);
+            end = last.saturating_add(margin + 1).min(self.vm.len());
+        }
+        fiducials.q_on.map_or(start, |k| k.min(start))..end
+    }
+
+    /// Cuts a widened median beat down to its window and its waves, and moves the points along.
+    pub(crate) fn trim(&mut self, fiducials: &mut Fiducials) {
+        let [before, after] = MARGIN_MS.map(|ms| samples(ms, self.sample_rate_hz));
+        let Range { mut start, mut end } = self.span(fiducials);
+        if let Some(first) = fiducials.p_on.or(fiducials.q_on) {
+            start = start.min(first.saturating_sub(before));
+        }
+        if let Some(last) = fiducials.t_off {
+            end = end.max(last + after + 1).min(self.vm.len());
+        }
+        if end - start == self.vm.len() {
+            return;
+        }
+        let leads = self.leads.iter();
+        self.leads = leads
+            .map(|(lead, mv)| (lead, mv[start..end].to_vec()))
+            .collect();
+        self.vm = self.vm[start..end].to_vec();
+        self.window_start -= start;
+        self.anchor = self.anchor.saturating_sub(start);
+        fiducials.shift_back(start);
+    }
 }
 
-/// Where the median window lies on each kept beat.
+/// Where the median beat lies on each kept beat.
 struct Windows {
     /// Rising, and negative for a window that starts before the ECG.
     starts: Vec<isize>,
     len: usize,
     num_samples: usize,
+    /// BRAVEHEART's window, within `len`.
+    window: Range<usize>,
+    anchor: usize,
 }
 
 impl Windows {
@@ -72,13 +138,26 @@ impl Windows {
         };
         // The window ends where no beat has a sample left.
         let margin = |ms| samples(ms, signals.sample_rate_hz) as isize;
+        let most_after = num_samples as isize - 1 - first;
         before = (before + margin(params.window_lead_in_ms)).min(last);
-        after = (after + margin(params.window_tail_ms)).min(num_samples as isize - 1 - first);
+        after = (after + margin(params.window_tail_ms)).min(most_after);
+        let (window_before, window_len) = (before, before + after + 1);
+        let widen = match &params.median_fiducials {
+            Some(points) => points.iter().any(|k| !(0..window_len - 1).contains(k)),
+            None => params.median_method == MedianMethod::Network,
+        };
+        if widen {
+            before = before.max(margin(REACH_MS[0]).min(last));
+            after = after.max(margin(REACH_MS[1]).min(most_after));
+        }
+        let window_start = before - window_before;
         let starts = anchors.iter().map(|anchor| anchor - before).collect();
         Ok(Self {
             starts,
             len: (before + after + 1) as usize,
             num_samples,
+            window: window_start as usize..(window_start + window_len) as usize,
+            anchor: before.clamp(0, before + after) as usize,
         })
     }
 
@@ -133,13 +212,17 @@ pub fn median_beat(
         .collect();
     Ok(MedianBeat {
         sample_rate_hz: signals.sample_rate_hz,
+        window_start: windows.window.start,
+        window_len: windows.window.len(),
+        anchor: windows.anchor,
         vm: magnitude(xyz(&leads)),
         leads,
     })
 }
 
 /// In X, Y and Z, the mean correlation between pairs of kept beats from the median
-/// beat's Qon to its Toff, to three decimals. One beat has none.
+/// beat's Qon to its Toff, to three decimals. One beat has none. The points
+/// are those of the median beat as [`median_beat`] gives it.
 pub fn beat_correlation(
     signals: &Signals,
     beats: &[Beat],

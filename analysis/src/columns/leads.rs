@@ -55,6 +55,13 @@ pub(super) fn declare(table: &mut Table) {
             table.add(&format!("{prefix}_{suffix}"), unit, &description,
                 move |m: &Measurements| figure(lead.map_or(m.vm_waves(), |lead| m.waves(lead))));
         }
+        if let (Some(lead), true) = (lead, needed == Scope::Standard) {
+            let description = format!("Depth of the Q or QS wave in lead {lead}, from the level at QRS onset: \
+                negative, or 0 if the first deflection of 0.02 mV is positive");
+            table.add(&format!("{prefix}_q_wave"), "mV", &description, move |m: &Measurements| m.waves(lead).q_mv).ours();
+            let description = format!("Duration of the Q or QS wave in lead {lead}, or 0 if there is none");
+            table.add(&format!("{prefix}_q_dur"), "ms", &description, move |m: &Measurements| m.waves(lead).q_duration_ms).ours();
+        }
     }
     table.add("cornell_lvh_mv", "mV", "Cornell voltage: |S| in V3 + R in aVL",
         |m: &Measurements| Some(m.waves(AVL).r_mv? - m.waves(V3).s_mv?));

@@ -1,5 +1,6 @@
 //! Every measurement, declared once: name, unit, description and value.
 
+mod atrial;
 mod beats;
 mod leads;
 mod loops;
@@ -113,6 +114,7 @@ pub fn result_columns() -> &'static [Column] {
             beats::declare,
             leads::declare,
             loops::declare,
+            atrial::declare,
         ] {
             declare(&mut table);
         }

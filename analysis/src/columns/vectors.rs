@@ -175,6 +175,7 @@ fn intervals(group: &mut Group) {
     group.add("baseline", "mV", "Median of VM over the 30 ms after the T wave", |v| v.baseline_mv);
 
     group.add("jt_int", "ms", "JT interval of the median beat: qt_int - qrs_int", |v| v.qt_ms - v.qrs_ms).ours();
+    group.add("j_tpeak_int", "ms", "J point to the T peak in VM", |v| v.t_peak_ms - v.qrs_ms).ours();
     group.add("vm_tpeak_tend_jt_ratio_corrected", "", "J point to the T peak in VM, over jt_int",
         |v| (v.t_peak_ms - v.qrs_ms) / (v.qt_ms - v.qrs_ms)).ours();
     for (k, (suffix, part)) in parts {

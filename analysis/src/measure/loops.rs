@@ -1,6 +1,6 @@
 //! The shape of the QRS and T loops, and measures of the eight leads' decomposition.
 
-use std::ops::RangeInclusive;
+use std::ops::{Range, RangeInclusive};
 
 use super::geometry::{Vector, principal_axes};
 use super::polygon::{even_odd_area, perimeter, signed_area};
@@ -38,17 +38,21 @@ pub(crate) struct TWaveComplexity {
 }
 
 impl Loops {
-    pub fn new(median: &MedianBeat, [q_on, q_off, t_off]: [usize; 3]) -> Self {
+    pub fn new(median: &MedianBeat, [q_on, q_off, t_off]: [usize; 3], span: Range<usize>) -> Self {
         let leads: Option<Vec<_>> = Lead::INDEPENDENT
             .iter()
             .map(|&lead| median.lead(lead))
             .collect();
         let leads: Option<[&[f64]; 8]> = leads.and_then(|leads| leads.try_into().ok());
-        let t_wave = q_off + samples(80.0, median.sample_rate_hz)..=t_off;
+        let tcrt = leads.and_then(|leads| {
+            let [q_on, q_off, t_off] = [q_on, q_off, t_off].map(|k| k - span.start);
+            let t_wave = q_off + samples(80.0, median.sample_rate_hz)..=t_off;
+            total_cosine(leads.map(|lead| &lead[span.clone()]), q_on..=q_off, t_wave)
+        });
         Self {
             qrs: Loop::new(median, q_on..=q_off),
             t: Loop::new(median, q_off..=t_off),
-            tcrt: leads.and_then(|leads| total_cosine(leads, q_on..=q_off, t_wave)),
+            tcrt,
             t_wave: leads.map(|leads| complexity(leads.map(|lead| &lead[q_off..=t_off]))),
         }
     }

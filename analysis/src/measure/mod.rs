@@ -1,5 +1,6 @@
 //! Measurements of the median beat. Inside this module an undefined figure may be NaN.
 
+pub(crate) mod atrial;
 pub(crate) mod geometry;
 pub(crate) mod loops;
 mod polygon;
@@ -16,6 +17,7 @@ use crate::{Fiducials, Lead, MedianBeat, Params};
 /// What was measured on a median beat. [`Column`](crate::Column)s read it.
 #[derive(Clone, Debug)]
 pub struct Measurements {
+    pub(crate) p_wave: Option<atrial::PWave>,
     pub(crate) vectors: Option<vectors::Vectors>,
     pub(crate) loops: Option<loops::Loops>,
     waves: [Waves; Lead::ALL.len()],
@@ -39,9 +41,9 @@ pub fn measure(median: &MedianBeat, fiducials: &Fiducials, params: &Params) -> M
     let bounds = fiducials.bounds(median.vm().len());
     let waves = waves::meter(median, fiducials, params);
     Measurements {
-        vectors: bounds
-            .map(|bounds| vectors::Vectors::new(median, bounds, fiducials.t_peak, params)),
-        loops: bounds.map(|bounds| loops::Loops::new(median, bounds)),
+        p_wave: atrial::PWave::new(median, fiducials),
+        vectors: bounds.map(|bounds| vectors::Vectors::new(median, bounds, fiducials, params)),
+        loops: bounds.map(|bounds| loops::Loops::new(median, bounds, median.span(fiducials))),
         waves: Lead::ALL.map(|lead| median.lead(lead).map(&waves).unwrap_or_default()),
         vm_waves: waves(median.vm()),
     }

@@ -6,7 +6,7 @@ use super::geometry::Vector;
 use super::{areas, reference_level};
 use crate::series::{argmax, argmin, median, samples, trapezoid};
 use crate::vcg::xyz;
-use crate::{MedianBeat, Params};
+use crate::{Fiducials, MedianBeat, Params};
 
 /// The vectors of the QRS and of the T wave.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -58,12 +58,13 @@ impl Vectors {
     pub fn new(
         beat: &MedianBeat,
         bounds: [usize; 3],
-        t_peak: Option<usize>,
+        fiducials: &Fiducials,
         params: &Params,
     ) -> Self {
         let [q_on, q_off, t_off] = bounds;
         let (leads, vm, rate_hz) = (xyz(&beat.leads), beat.vm(), beat.sample_rate_hz);
-        let period_ms = 1000.0 / rate_hz;
+        let (period_ms, span) = (1000.0 / rate_hz, beat.span(fiducials));
+        let after_t = &vm[t_off + 1..span.end];
         let time_ms = |k: usize| (k as f64 - q_on as f64) * period_ms;
         let at = |k: usize| Vector(leads.map(|lead| lead[k]));
 
@@ -114,10 +115,10 @@ impl Vectors {
             period_ms,
             qrs_ms: time_ms(q_off),
             qt_ms: time_ms(t_off),
-            t_peak_ms: t_peak.map_or(f64::NAN, time_ms),
-            q_off_ms: q_off as f64 * period_ms,
+            t_peak_ms: fiducials.t_peak.map_or(f64::NAN, time_ms),
+            q_off_ms: (q_off - span.start) as f64 * period_ms,
             t_height_mv: vm[q_off + 1..=t_off].iter().copied().fold(0.0, f64::max),
-            baseline_mv: median(vm[t_off + 1..].iter().copied().take(samples(30.0, rate_hz))),
+            baseline_mv: median(after_t.iter().copied().take(samples(30.0, rate_hz))),
         }
     }
 }

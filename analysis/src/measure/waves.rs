@@ -8,11 +8,17 @@ use crate::{Fiducials, MedianBeat, Params};
 
 /// A lower bump is not a T wave.
 const MIN_PROMINENCE_MV: f64 = 0.01;
+/// A smaller deflection is no wave of the QRS. The CSE Working Party (1985) accepts 20 µV.
+const MIN_WAVE_MV: f64 = 0.02;
 
 /// One lead's median beat in figures. Amplitudes are from 0 mV and times from QRS onset.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Waves {
+    /// The depth of the Q wave below the level at QRS onset: negative, or 0 if there is none.
+    pub q_mv: Option<f64>,
+    /// Its duration, or 0 if there is none.
+    pub q_duration_ms: Option<f64>,
     /// The highest point of the QRS, or 0 if it is all negative.
     pub r_mv: Option<f64>,
     /// Its time.
@@ -72,6 +78,7 @@ pub(super) fn meter(
         };
         Some(first..=t_off.min(center + reach))
     });
+    let end = median.span(fiducials).end;
     move |lead| {
         let Some([q_on, q_off]) = fiducials.qrs(vm.len()) else {
             return Waves::default();
@@ -80,11 +87,14 @@ pub(super) fn meter(
         let qrs = fiducials
             .spike_end
             .map_or(q_on, |end| q_on.max(end.saturating_add(1)))..q_off + 1;
+        let q = q_wave(lead.get(qrs.clone()).unwrap_or_default());
         let (top, bottom) = (argmax(qrs.clone(), |k| lead[k]), argmin(qrs, |k| lead[k]));
         let t = t_search
             .clone()
             .and_then(|range| t_extreme(lead, range, lead[q_off]));
         Waves {
+            q_mv: q.map(|(mv, _)| mv),
+            q_duration_ms: q.map(|(_, length)| length * period_ms),
             r_mv: top.map(|k| lead[k].max(0.0)),
             r_ms: top.filter(|&k| lead[k] >= 0.0).map(time_ms),
             s_mv: bottom.map(|k| lead[k].min(0.0)),
@@ -92,10 +102,25 @@ pub(super) fn meter(
             t_mv: t.map(|k| lead[k]),
             t_ms: t.map(time_ms),
             j_mv: Some(lead[q_off]),
-            j60_mv: lead.get(q_off + samples(60.0, rate_hz)).copied(),
+            j60_mv: lead[..end].get(q_off + samples(60.0, rate_hz)).copied(),
             areas: bounds.map(|bounds| areas(lead, bounds, period_ms, params)),
         }
     }
+}
+
+/// The depth and the length in samples of the first wave of a QRS, or zeros if that wave
+/// is positive. It lasts from leaving the first level to crossing it again, or to the end of a QS.
+fn q_wave(qrs: &[f64]) -> Option<(f64, f64)> {
+    let (x, last) = (|k: usize| qrs[k] - qrs[0], qrs.len().checked_sub(1)?);
+    let first = (0..=last).find(|&k| x(k).abs() >= MIN_WAVE_MV);
+    let Some(first) = first.filter(|&k| x(k) < 0.0) else {
+        return Some((0.0, 0.0));
+    };
+    let crossing = |k: usize| k as f64 + x(k) / (x(k) - x(k + 1));
+    let start = (0..first).rfind(|&k| x(k) >= 0.0).map_or(0.0, crossing);
+    let back = (first..=last).find(|&k| x(k) >= 0.0);
+    let depth = (first..=back.unwrap_or(last)).map(x).fold(0.0, f64::min);
+    Some((depth, back.map_or(last as f64, |k| crossing(k - 1)) - start))
 }
 
 /// The crest or the trough that is the larger in two of width, prominence and
@@ -159,4 +184,23 @@ fn highest_bump(samples: &[f64], sign: f64) -> Option<Bump> {
         prominence,
         width,
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_q_wave_is_a_first_deflection_that_is_negative() {
+        let q = |qrs: &[f64]| q_wave(&qrs.iter().map(|mv| mv + 0.125).collect::<Vec<_>>());
+        let (qr, qs) = (
+            [0.0, 0.0, -0.5, -0.25, 0.25, -1.0],
+            [0.0, -0.5, -1.0, -0.25],
+        );
+        assert_eq!(q(&qr), Some((-0.5, 2.5)));
+        assert_eq!(q(&qs), Some((-1.0, 3.0)));
+        let (rs, ripple) = ([0.0, 0.03, -1.0, 0.0], [0.0, -0.01, 1.0, -0.5]);
+        assert_eq!([q(&rs), q(&ripple)], [Some((0.0, 0.0)); 2]);
+        assert_eq!(q(&[]), None);
+    }
 }

@@ -158,24 +158,30 @@ impl Domain<Limits> for MinMax {
     }
 }
 
-/// Qon, Qoff and Toff: 1-based in the text, 0-based in the value.
-pub(super) struct ThreePoints;
+/// Qon, Qoff and Toff, then perhaps Pon and Poff. The text counts from 1 and the value from 0.
+pub(super) struct Points;
 
-impl Domain<[usize; 3]> for ThreePoints {
-    fn parse(&self, text: &str) -> Result<[usize; 3], Option<String>> {
-        let points: [f64; 3] = numbers(text).ok_or(None)?.try_into().map_err(|_| None)?;
-        let whole = points
-            .iter()
-            .all(|x| x.fract() == 0.0 && (1.0..1e9).contains(x));
-        (whole && points.is_sorted_by(|a, b| a < b))
-            .then(|| points.map(|x| x as usize - 1))
+impl Domain<Vec<isize>> for Points {
+    fn parse(&self, text: &str) -> Result<Vec<isize>, Option<String>> {
+        let points = numbers(text).ok_or(None)?;
+        let whole = points.iter().all(|x| x.fract() == 0.0 && x.abs() < 1e9);
+        let ordered = match points[..] {
+            [q_on, q_off, t_off] => q_on < q_off && q_off < t_off,
+            [q_on, q_off, t_off, p_on, p_off] => {
+                p_on < p_off && p_off <= q_on && q_on < q_off && q_off < t_off
+            }
+            _ => false,
+        };
+        (whole && ordered)
+            .then(|| points.iter().map(|&x| x as isize - 1).collect())
             .ok_or(None)
     }
-    fn show(&self, value: &[usize; 3]) -> String {
-        value.map(|position| (position + 1).to_string()).join(",")
+    fn show(&self, value: &Vec<isize>) -> String {
+        let points: Vec<_> = value.iter().map(|k| (k + 1).to_string()).collect();
+        points.join(",")
     }
     fn allowed(&self) -> String {
-        "QON,QOFF,TOFF as rising sample numbers from 1".into()
+        "QON,QOFF,TOFF or QON,QOFF,TOFF,PON,POFF as sample numbers from 1".into()
     }
 }
 

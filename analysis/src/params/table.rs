@@ -2,7 +2,7 @@
 
 use std::sync::LazyLock;
 
-use super::domain::{Auto, Choice, Domain, Matrix, MinMax, Number, Switch, ThreePoints, Whole};
+use super::domain::{Auto, Choice, Domain, Matrix, MinMax, Number, Points, Switch, Whole};
 use super::{Alignment, Limits, MedianMethod, Parameter, Reference, TEndMethod};
 use crate::vcg::Transform;
 use crate::wavelets::{WAVELETS, Wavelet};
@@ -139,7 +139,7 @@ declare! {
         "End of the median window, from the latest T-wave end";
     t_end_method: TEndMethod, "Tendstr" = "Energy", "", T_END_METHODS,
         "How the first pass and Std find the end of the T wave";
-    median_method: MedianMethod, "median_reanno_method" = "Std", "", MEDIAN_METHODS,
+    median_method: MedianMethod, "median_reanno_method" = "NNet", "", MEDIAN_METHODS,
         "Place the median beat's fiducials with a network or with the first-pass rules";
     outlier_removal: bool, "outlier_removal" = "1", "", Switch,
         "Leave out beats with unusual QR or RT intervals";
@@ -160,8 +160,8 @@ declare! {
     debug: bool, "debug" = "0", "", Switch, "Accepted and ignored";
     gpu_setting: u8, "gpu_setting" = "auto", "", DEVICES, "Accepted and ignored";
 
-    median_fiducials: Option<[usize; 3]>, "median_fiducials" = "auto", "", Auto(ThreePoints),
-        "Qon, Qoff and Toff of the median beat, counted from 1 in its window";
+    median_fiducials: Option<Vec<isize>>, "median_fiducials" = "auto", "", Auto(Points),
+        "Qon, Qoff, Toff and optionally Pon and Poff of the median beat, counted from 1 at the start of its window, which they may leave";
     qrs_limits: Limits, "quality.qrs" = "60,200", "ms", MinMax, "Limits of the QRS duration";
     qt_limits: Limits, "quality.qt" = "250,700", "ms", MinMax, "Limits of the QT interval";
     tpqt_limits: Limits, "quality.tpqt" = "0.5,Inf", "", MinMax,

@@ -1,8 +1,8 @@
 //! Whole public archives.
 
-use ecglake_analysis::{Options, Params, analyze};
+use ecglake_analysis::{Options, analyze};
 
-use crate::{all_values, data, number, read};
+use crate::{all_values, data, number, params, read};
 
 #[test]
 #[ignore = "reads ECGLAKE_DATA"]
@@ -16,9 +16,7 @@ fn nearly_every_record_is_measured() {
             paths.filter(|path| path.extension().is_some_and(|extension| extension == "hea"))
         {
             records += 1;
-            match read(&path)
-                .and_then(|ecg| Ok(analyze(&ecg, &Params::default(), &Options::default())?))
-            {
+            match read(&path).and_then(|ecg| Ok(analyze(&ecg, &params(""), &Options::default())?)) {
                 Ok(analysis) => {
                     all_values(&analysis);
                     analysed += 1;
@@ -39,7 +37,7 @@ fn nearly_every_record_is_measured() {
 #[ignore = "reads ECGLAKE_DATA"]
 fn filter_levels_follow_a_rate_of_1000_hz() {
     let ecg = read(&data("formats/wfdb/s0010_re.hea")).unwrap();
-    let analysis = analyze(&ecg, &Params::default(), &Options::default()).unwrap();
+    let analysis = analyze(&ecg, &params(""), &Options::default()).unwrap();
     let levels = ["lowpass_level_used", "highpass_level_used"].map(|name| number(&analysis, name));
     assert_eq!(levels, [2.0, 11.0]);
     assert!((300.0..500.0).contains(&number(&analysis, "qt_int")));

@@ -6,6 +6,7 @@ mod columns;
 mod reference;
 mod robustness;
 mod simulated;
+mod window;
 
 use std::path::{Path, PathBuf};
 
@@ -22,9 +23,10 @@ fn read(path: &Path) -> Result<Ecg, Box<dyn std::error::Error>> {
     Ok(Ecg::try_new(recording.sample_rate_hz, leads)?)
 }
 
-/// Parameters from `name=value;name=value`.
+/// Parameters from `name=value;name=value`. The method is `Std`, as this crate has no network.
 fn params(settings: &str) -> Params {
     let mut params = Params::default();
+    params.set("median_reanno_method", "Std").unwrap();
     for (name, value) in settings
         .split(';')
         .filter_map(|setting| setting.split_once('='))

@@ -63,7 +63,7 @@ fn leads() -> impl Strategy<Value = (f64, Leads)> {
 /// Parameters set to words that they allow, which include both their limits, or to any number.
 fn settings() -> impl Strategy<Value = Params> {
     vec((0..parameters().len(), any::<usize>(), 0..130u8), 0..24).prop_map(|choices| {
-        let mut params = Params::default();
+        let mut params = crate::params("");
         for (parameter, choice, number) in choices {
             let parameter = &parameters()[parameter];
             let numbers = [
@@ -148,7 +148,7 @@ fn each_unusable_ecg_has_its_own_reason() {
         ),
     ] {
         let outcome = Ecg::try_new(rate, leads)
-            .and_then(|ecg| analyze(&ecg, &Params::default(), &Options::default()));
+            .and_then(|ecg| analyze(&ecg, &crate::params(""), &Options::default()));
         let message = outcome.unwrap_err().to_string();
         assert!(message.contains(reason), "{message}");
     }

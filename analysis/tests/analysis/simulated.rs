@@ -291,12 +291,12 @@ fn a_beat_deleted_by_hand_leaves_no_long_normal_interval() {
 fn a_delineator_places_the_fiducials_and_a_missing_one_keeps_other_flags() {
     struct Fixed(Option<usize>);
     impl Delineator for Fixed {
-        fn delineate(&self, _: &MedianBeat, r_peak: usize) -> Result<Delineation, String> {
+        fn delineate(&self, median: &MedianBeat) -> Result<Delineation, String> {
             Ok(Delineation {
-                q_on: Some(r_peak - 20),
-                q_off: Some(r_peak + 25),
-                t_off: self.0,
-                uncertain: false,
+                q_on: Some(median.anchor - 20),
+                q_off: Some(median.anchor + 25),
+                t_off: self.0.map(|k| k.saturating_add(median.window_start)),
+                ..Delineation::default()
             })
         }
     }
