@@ -8,9 +8,9 @@ use crate::error::Result;
 pub const FILE_BYTES: u64 = 2 << 30;
 /// Bytes of a header file or another sidecar.
 pub const SIDECAR_BYTES: u64 = 16 << 20;
-/// Depth of XML elements, DICOM sequences and MATLAB arrays.
+/// Depth of XML elements and DICOM sequences.
 pub const DEPTH: usize = 100;
-/// Elements of an XML file.
+/// Elements of an XML or DICOM file.
 pub const ELEMENTS: usize = 5_000_000;
 /// Channels of a recording.
 pub const CHANNELS: usize = 512;

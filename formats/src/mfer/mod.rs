@@ -78,6 +78,7 @@ pub fn read(source: &Source) -> Result<Recording> {
             }
         }
     }
+    parser.draft.rederive_limb_leads = true;
     let Parser {
         mut draft, tracks, ..
     } = parser;

@@ -43,15 +43,21 @@ impl Beats {
     }
 
     /// Adds `weight` times the reference beat wherever it was subtracted.
-    pub fn restore(&self, residual: &mut [f64], reference: &[i32], weight: f64) {
+    pub fn restore(&self, residual: &mut [f64], reference: &[i32], weight: f64) -> Result<()> {
+        let mut covered = 0;
         for (stretch, fiducial) in &self.subtracted {
             let start = fiducial - self.reference_fiducial;
             let from = (stretch.start as i64).max(start);
             let to = (stretch.end.min(residual.len()) as i64).min(start + reference.len() as i64);
+            covered += (to - from).max(0) as usize;
+            if covered > 2 * residual.len() {
+                bail!(Malformed, "the beats of the SCP-ECG file overlap");
+            }
             for n in from..to {
                 residual[n as usize] += weight * f64::from(reference[(n - start) as usize]);
             }
         }
+        Ok(())
     }
 
     /// Where each stored value lies among `length` samples: every sample of a
@@ -117,7 +123,9 @@ mod tests {
     #[test]
     fn the_reference_beat_is_aligned_at_its_fiducial() {
         let mut residual = [0.0; 8];
-        one_beat().restore(&mut residual, &[1, 2, 3, 4, 5], 2.0);
+        one_beat()
+            .restore(&mut residual, &[1, 2, 3, 4, 5], 2.0)
+            .unwrap();
         assert_eq!(residual, [0.0, 0.0, 0.0, 0.0, 4.0, 6.0, 8.0, 0.0]);
     }
 

@@ -14,8 +14,6 @@ use crate::source::Source;
 use crate::{Channel, Recording, Samples, limits};
 
 const SECTION_HEADER_BYTES: usize = 16;
-/// More than the 65,535 bytes of a lead can hold, at one bit for four samples.
-const MOST_SAMPLES: usize = 4 << 20;
 
 /// Section 0 comes first, and its first pointer repeats its id and its length.
 pub fn detect(source: &Source) -> bool {
@@ -257,7 +255,13 @@ fn read_signals(
     for (k, lead) in leads.iter().enumerate() {
         let mut values: Vec<f64> = match &compression {
             Some((beats, _)) if factor > 1 => {
-                limits::check("samples per lead", lead.length, MOST_SAMPLES)?;
+                // A stored value takes a bit at least.
+                if lead.length / factor > 8 * rhythm.leads[k].len() {
+                    bail!(
+                        Truncated,
+                        "a lead of the SCP-ECG file has too few bytes for its length"
+                    );
+                }
                 let positions = beats.positions(lead.length, factor)?;
                 interpolate(
                     &positions,
@@ -283,7 +287,7 @@ fn read_signals(
                 &mut values,
                 &reference.decode(&tables, k, length)?,
                 weight(reference),
-            );
+            )?;
         }
         draft.expect_samples(lead.length as u64, values.len() as u64);
         if lead.delay > 0 {

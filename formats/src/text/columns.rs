@@ -166,7 +166,7 @@ impl<'a> Columns<'a> {
                 .iter()
                 .any(|label| label.contains([':', '=', ',', ';']));
         let filled = labels.iter().filter(|label| !label.is_empty()).count();
-        if fits && !is_setting && 2 * filled >= width {
+        if fits && !is_setting && 2 * filled >= width.max(1) {
             heading.remove(at);
         } else if count_leads(&labels) >= 2 {
             bail!(
@@ -312,6 +312,12 @@ pub fn unlabelled(
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_table_of_missing_samples_has_no_labels() {
+        let table = Table::parse("NaN\nNaN\n", &mut Draft::default()).unwrap();
+        assert!(Columns::of(table).unwrap().finish(1.0).is_empty());
+    }
 
     #[test]
     fn units_are_split_from_labels() {

@@ -81,7 +81,15 @@ pub fn detect(source: &Source) -> bool {
         || source.folder.find(params::FILE_NAME).is_some();
     match is_unlabelled {
         _ if num_texts > 1 => false,
-        true => 2 * running.len() > filled().count() || is_described && filled().count() >= 6,
+        true => {
+            let count = filled().count();
+            let fits_order = source
+                .options
+                .lead_order
+                .as_ref()
+                .is_some_and(|order| order.len() == count);
+            2 * running.len() > count || count == 12 || fits_order || is_described && count >= 6
+        }
         false => {
             running.iter().any(|s| is_signal_label(s))
                 || running.len() >= 8 && running.len() == filled().count()

@@ -242,22 +242,26 @@ impl<'a> Table<'a> {
             }
             let is_row = cells.iter().any(|cell| Cell::parse(cell).is_value())
                 || cells.iter().all(|cell| Cell::parse(cell) == Cell::Missing);
+            // Trailing delimiters may come and go, but a column with cells is in every row.
+            let is_unused = |column: &Column| column.is_empty() && !column.holds_text;
+            let is_short = cells.len() < width || !columns.iter().skip(cells.len()).all(is_unused);
             match fault {
                 Some((number, cause)) if is_row => bail!(Malformed, "line {number} {cause}"),
                 Some(_) => {}
                 None if !is_row => fault = Some((number, "is text amid the samples".into())),
-                None if cells.len() < width || filled > columns.len() => {
+                None if is_short || filled > columns.len() => {
                     fault = Some((
                         number,
-                        format!("has {filled} values where others have {width}"),
+                        format!("has {filled} values, unlike the rows before it"),
                     ));
                 }
                 None => {
                     if std::mem::take(&mut after_empty_row) {
                         draft.warn("empty rows amid the samples are skipped");
                     }
+                    columns.truncate(cells.len());
                     for (k, column) in columns.iter_mut().enumerate() {
-                        if !column.push(cells.get(k).unwrap_or(&""), number) {
+                        if !column.push(cells[k], number) {
                             let number = column.text_line;
                             bail!(
                                 Malformed,

@@ -159,6 +159,7 @@ fn join(mut sets: Vec<Set>, draft: &mut Draft) -> Result<(f64, Vec<(Channel, Sam
         .flat_map(|set| &set.signals)
         .map(|(_, lead)| lead.len())
         .sum();
+    let mut room = 16 * held;
     let is_single = sets.len() == 1;
     let mut signals: Vec<(Channel, Samples)> = Vec::new();
     for set in sets {
@@ -171,12 +172,20 @@ fn join(mut sets: Vec<Set>, draft: &mut Draft) -> Result<(f64, Vec<(Channel, Sam
         let delay = set
             .start_s
             .map_or(0, |start| ((start - origin_s) * rate_hz).round() as usize);
-        limits::check("samples before a group of leads", delay, 4 * held)?;
+
         let earlier = signals.len();
         for (channel, samples) in set.signals {
             let same = signals[..earlier]
                 .iter()
                 .position(|(other, _)| *other == channel);
+            let gap = delay.saturating_sub(same.map_or(0, |k| signals[k].1.len()));
+            let Some(left) = room.checked_sub(gap) else {
+                bail!(
+                    TooLarge,
+                    "the groups of leads lie too far apart in time to be one recording"
+                );
+            };
+            room = left;
             match (same.map(|k| &mut signals[k].1), samples) {
                 (Some(Samples::Counts(all)), Samples::Counts(counts)) => {
                     all.resize(all.len().max(delay + counts.len()), Samples::MISSING);

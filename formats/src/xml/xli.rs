@@ -6,8 +6,8 @@ use crate::limits;
 
 const CODE_BITS: u32 = 10;
 const END_CODE: usize = (1 << CODE_BITS) - 1;
-/// Two bytes a sample for over half an hour at 1000 Hz.
-const MOST_LEAD_BYTES: usize = 4 << 20;
+/// Two bytes a sample for over eight minutes at 1000 Hz.
+const MOST_LEAD_BYTES: usize = 1 << 20;
 
 /// The first `count` leads, or as many as there are.
 pub fn decode(bytes: &[u8], count: usize) -> Result<Vec<Vec<i32>>> {

@@ -49,6 +49,11 @@ fn damaged_ecgs_are_errors_with_their_cause() {
         ("a.dat", bytes(&interleaved()).repeat(40), "no WFDB header"),
         ("a.scp", vec![1; 100], "damaged"),
         ("a.csv", "I,II,III\n".into(), "no rows"),
+        (
+            "flat.csv",
+            "0,0,0,0,0,0,0,0,0,0,0,0\n".repeat(99).into(),
+            "--sample-rate",
+        ),
         ("a.mat", "MATLAB 7.3 MAT-file".into(), "-v7"),
         ("a.hea", "a 99999 500".into(), "limit"),
     ];

@@ -89,6 +89,31 @@ fn every_format_is_detected_and_gives_the_signal() {
 }
 
 #[test]
+fn limb_leads_are_rederived_where_braveheart_does_so() {
+    let rederiving = [
+        "muse_xml",
+        "philips_xml",
+        "mfer",
+        "edan_dat",
+        "physionet_csv",
+    ];
+    for case in cases() {
+        let mut recording = read_set(&case.files, &Options::default()).unwrap();
+        assert_eq!(
+            recording.rederive_limb_leads,
+            rederiving.contains(&case.format),
+            "{}",
+            case.format
+        );
+        let third = recording
+            .leads(0..1)
+            .unwrap()
+            .remove(ecglake_formats::Lead::III);
+        assert!(third.is_none() || !recording.rederive_limb_leads);
+    }
+}
+
+#[test]
 fn any_stretch_is_a_slice_of_the_whole() {
     for case in cases() {
         let mut recording = read_set(&case.files, &Options::default()).unwrap();
