@@ -1,1 +1,21 @@
 //! The neural networks of ecglake, embedded and ready to run.
+//!
+//! ```
+//! use ecglake_analysis::{Ecg, Options, Params, analyze};
+//! use ecglake_models::FiducialNetwork;
+//!
+//! let mut recording = ecglake_simulator::Simulation::default().recording()?;
+//! let ecg = Ecg::try_new(recording.sample_rate_hz, recording.leads(0..recording.num_samples)?)?;
+//!
+//! let network = FiducialNetwork::embedded();
+//! let options = Options { delineator: Some(&network), ..Options::default() };
+//! let points = analyze(&ecg, &Params::default(), &options)?.fiducials;
+//! assert!(points.p_on.is_some() && points.t_off.is_some());
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod fiducials;
+mod runtime;
+
+pub use fiducials::FiducialNetwork;
+pub use runtime::Error;

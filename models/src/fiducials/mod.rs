@@ -1,0 +1,116 @@
+//! The network that marks the median beat. Its model card is `fiducials.md`.
+
+mod decode;
+mod input;
+
+use std::borrow::Cow;
+
+use ecglake_analysis::{Delineation, Delineator, Lead, MedianBeat};
+
+use crate::Error;
+use crate::runtime::Model;
+
+/// The network's time axis: `STEPS` steps of `STEP_MS`, with the beat's anchor at `ANCHOR`.
+const STEPS: usize = 320;
+const STEP_MS: f64 = 4.0;
+const ANCHOR: usize = 128;
+
+/// Places P onset and offset, Qon, Qoff and Toff on a median beat.
+///
+/// One value serves any number of threads, and they do not wait for each other.
+pub struct FiducialNetwork(Model);
+
+impl FiducialNetwork {
+    /// The network that ships with ecglake. It is loaded when it is first used.
+    pub fn embedded() -> Self {
+        Self::new(Cow::Borrowed(include_bytes!("../../fiducials.onnx")))
+    }
+
+    /// A network from an ONNX file with the input and the output of the model card.
+    pub fn from_bytes(onnx: Vec<u8>) -> Result<Self, Error> {
+        let network = Self::new(Cow::Owned(onnx));
+        network.0.check()?;
+        Ok(network)
+    }
+
+    fn new(onnx: Cow<'static, [u8]>) -> Self {
+        Self(Model::new(
+            onnx,
+            &[1, input::CHANNELS, STEPS],
+            &[1, decode::ROWS, STEPS],
+        ))
+    }
+
+    /// A hash of the ONNX file.
+    pub fn version(&self) -> String {
+        self.0.version()
+    }
+
+    /// What a network is given, channel after channel, for a median beat whose QRS holds
+    /// the sample `anchor`. The leads are in mV, and their order and signs do not matter.
+    ///
+    /// There is none unless there are 1 to 12 equally long leads that hold the anchor, at
+    /// 10 Hz to 100 kHz.
+    pub fn input(sample_rate_hz: f64, leads: &[&[f64]], anchor: usize) -> Option<Vec<f32>> {
+        let len = leads.first()?.len();
+        let usable = leads.len() <= input::MAX_LEADS
+            && leads.iter().all(|lead| lead.len() == len)
+            && anchor < len
+            && (10.0..=1e5).contains(&sample_rate_hz);
+        usable.then(|| input::channels(sample_rate_hz, leads, anchor))
+    }
+}
+
+impl Delineator for FiducialNetwork {
+    fn delineate(&self, median: &MedianBeat) -> Result<Delineation, String> {
+        let present = |leads: &[Lead]| -> Vec<&[f64]> {
+            leads.iter().filter_map(|&lead| median.lead(lead)).collect()
+        };
+        let mut leads = present(&Lead::STANDARD);
+        if leads.is_empty() {
+            leads = present(&Lead::FRANK);
+        }
+        let input = Self::input(median.sample_rate_hz, &leads, median.anchor)
+            .ok_or("the median beat's anchor or sampling rate is out of range")?;
+        let scores = self.0.run(input).map_err(|error| error.to_string())?;
+        if !scores.iter().all(|score| score.is_finite()) {
+            return Err("its output is not finite".into());
+        }
+        let samples_per_step = STEP_MS * median.sample_rate_hz / 1000.0;
+        Ok(decode::points(&scores, |step| {
+            let sample = median.anchor as f64 + (step - ANCHOR as f64) * samples_per_step;
+            let inside = (0.0..leads[0].len() as f64).contains(&sample.round());
+            inside.then_some(sample.round() as usize)
+        }))
+    }
+}
+
+impl std::fmt::Debug for FiducialNetwork {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_tuple("FiducialNetwork")
+            .field(&self.version())
+            .finish()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn scores_equal_those_of_the_training_framework() {
+        // Little-endian f32: for each of three simulated ECGs, the input and then JAX's scores.
+        let (words, _) = include_bytes!("../../fiducials.check").as_chunks();
+        let numbers: Vec<f32> = words.iter().map(|word| f32::from_le_bytes(*word)).collect();
+        let cases = numbers.chunks_exact((input::CHANNELS + decode::ROWS) * STEPS);
+        assert_eq!(cases.len(), 3);
+        for case in cases {
+            let (input, expected) = case.split_at(input::CHANNELS * STEPS);
+            let found = FiducialNetwork::embedded().0.run(input.into()).unwrap();
+            assert_eq!(found.len(), expected.len());
+            for (found, expected) in found.iter().zip(expected) {
+                assert!((found - expected).abs() <= 1e-4, "{found}, not {expected}");
+            }
+        }
+    }
+}
