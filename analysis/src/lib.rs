@@ -53,7 +53,7 @@ pub use error::Error;
 pub use fiducials::{Delineation, Delineator, Fiducials};
 pub use gaps::Gaps;
 pub use kernels::kernels;
-pub use measure::{Measurements, Waves};
+pub use measure::{Measurements, Vector, Waves};
 pub use median::MedianBeat;
 pub use normal::{NormalRange, Subject, normal_ranges};
 pub use params::{ParamError, Parameter, Params, parameters};

@@ -2,24 +2,25 @@
 
 use std::ops::{Add, Mul, Sub};
 
+/// X to the left, Y to the feet, Z to the back.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(crate) struct Vector(pub [f64; 3]);
+pub struct Vector(pub [f64; 3]);
 
 impl Vector {
-    pub fn dot(self, other: Self) -> f64 {
+    pub(crate) fn dot(self, other: Self) -> f64 {
         self.0[0] * other.0[0] + self.0[1] * other.0[1] + self.0[2] * other.0[2]
     }
 
-    pub fn cross(self, other: Self) -> Self {
+    pub(crate) fn cross(self, other: Self) -> Self {
         let ([a, b, c], [x, y, z]) = (self.0, other.0);
         Self([b * z - c * y, c * x - a * z, a * y - b * x])
     }
 
-    pub fn length(self) -> f64 {
+    pub(crate) fn length(self) -> f64 {
         self.dot(self).sqrt()
     }
 
-    pub fn frontal(self) -> Self {
+    pub(crate) fn frontal(self) -> Self {
         Self([self.0[0], self.0[1], 0.0])
     }
 
@@ -33,6 +34,7 @@ impl Vector {
         self.angle_deg(Self([0.0, 1.0, 0.0]))
     }
 
+    /// From 0 to 180. Like the other angles, it is NaN for the zero vector.
     pub fn angle_deg(self, other: Self) -> f64 {
         direction_deg(self.cross(other).length(), self.dot(other))
     }

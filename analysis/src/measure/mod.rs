@@ -8,6 +8,7 @@ pub(crate) mod rhythm;
 pub(crate) mod vectors;
 mod waves;
 
+pub use geometry::Vector;
 pub use waves::Waves;
 
 use crate::params::Reference;
