@@ -47,6 +47,12 @@ fn header(stretch: &Stretch, codings: &[Coding]) -> Result<Vec<u8>, String> {
     }
     let [mut codes, mut qualities, mut resolutions] = [[ABSENT; MAX_LEADS]; 3];
     for (index, (channel, coding)) in stretch.channels.iter().zip(codings).enumerate() {
+        if coding.extent[0] == i32::from(i16::MIN) {
+            return Err(format!(
+                "{:?} has the count -32768, which marks a lead fault; use wfdb or edf",
+                channel.label
+            ));
+        }
         let nanovolts = coding.scale * 1e6;
         codes[index] = lead_code(channel);
         qualities[index] = 0;

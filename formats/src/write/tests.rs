@@ -122,6 +122,17 @@ fn sixteen_bit_formats_refuse_rather_than_clip_or_fill() {
 }
 
 #[test]
+fn ishne_refuses_the_count_that_marks_a_fault() {
+    assert!(refusal(&mut one_lead(&[0, -32768]), Format::Ishne).contains("lead fault"));
+    let mut original = one_lead(&[32767, -32767]);
+    let mut copy = round_trip(&mut original, Format::Ishne);
+    assert_eq!(
+        copy.samples.read(0..2).unwrap(),
+        original.samples.read(0..2).unwrap()
+    );
+}
+
+#[test]
 fn edf_never_pads_a_record() {
     let mut recording = one_lead(&[7; 361]);
     assert!(text(&mut recording, Format::Edf, "a.edf").contains("1       0.722   2   "));
