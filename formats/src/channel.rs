@@ -103,6 +103,11 @@ impl Channel {
         }
     }
 
+    /// Whether its numbers can be turned into values.
+    pub(crate) fn has_usable_scale(&self) -> bool {
+        self.scale.is_normal() && self.baseline.is_finite()
+    }
+
     /// Whether it is a voltage that its label does not mark as another signal.
     pub(crate) fn may_be_ecg(&self) -> bool {
         if self.lead.is_some() {
@@ -127,52 +132,6 @@ impl Channel {
             .split(' ')
             .any(|electrode| label.starts_with(electrode))
     }
-}
-
-/// Chooses the ECG's rate among channels of several rates: that of the most
-/// named leads, then of the most other ECG channels, then the highest.
-///
-/// Returns it with the channels to keep. ECG channels of another rate are kept,
-/// for the reader to resample.
-pub fn common_rate<R: Copy + PartialOrd>(
-    channels: &[Channel],
-    rates: &[R],
-    warnings: &mut Vec<String>,
-) -> Option<(R, Vec<usize>)> {
-    let first = *rates.first()?;
-    if rates.iter().all(|&rate| rate == first) {
-        return Some((first, (0..rates.len()).collect()));
-    }
-    let is_ecg: Vec<bool> = channels.iter().map(Channel::may_be_ecg).collect();
-    let is_called: Vec<bool> = channels.iter().map(Channel::is_called_ecg).collect();
-    let votes = |rate: R| {
-        let at_rate = || (0..rates.len()).filter(move |&k| rates[k] == rate);
-        let named = at_rate().filter(|&k| channels[k].lead.is_some()).count();
-        let called = at_rate().filter(|&k| is_ecg[k] && is_called[k]).count();
-        (
-            (named, called, at_rate().filter(|&k| is_ecg[k]).count()),
-            rate,
-        )
-    };
-    let tallies = rates.iter().map(|&rate| votes(rate));
-    let (_, rate) = tallies.reduce(|best, next| if next > best { next } else { best })?;
-    for (ecg, fate) in [
-        (true, "resampled to the nearest sample"),
-        (false, "left out"),
-    ] {
-        let labels: Vec<&str> = (0..rates.len())
-            .filter(|&k| rates[k] != rate && is_ecg[k] == ecg)
-            .map(|k| channels[k].label.as_str())
-            .collect();
-        if !labels.is_empty() {
-            let labels = labels.join(", ");
-            warnings.push(format!(
-                "channels of another sampling rate are {fate}: {labels}"
-            ));
-        }
-    }
-    let kept = (0..rates.len()).filter(|&k| rates[k] == rate || is_ecg[k]);
-    Some((rate, kept.collect()))
 }
 
 #[cfg(test)]

@@ -6,7 +6,8 @@ use std::ops::Range;
 use chrono::NaiveDate;
 
 use crate::error::Result;
-use crate::{Channel, Lead, Metadata, Recording, SampleReader, Samples, limits};
+use crate::rates::whole_if_near;
+use crate::{Channel, Lead, Metadata, OtherRate, Recording, SampleReader, Samples, limits};
 use crate::{Options, Units};
 
 /// A recording without its samples.
@@ -100,9 +101,7 @@ impl Draft {
                 "a sampling rate of {rate_hz} Hz is not possible for an ECG"
             );
         }
-        // The reciprocal of an interval such as 0.00125 s misses the whole number by rounding.
-        let is_whole = (rate_hz - rate_hz.round()).abs() < 1e-9;
-        let rate_hz = if is_whole { rate_hz.round() } else { rate_hz };
+        let rate_hz = whole_if_near(rate_hz);
         self.make_labels_unique(&mut channels);
         self.settle_age();
         self.withhold_identifying_statements();
@@ -123,7 +122,7 @@ impl Draft {
         })
     }
 
-    fn make_labels_unique(&mut self, channels: &mut [Channel]) {
+    pub fn make_labels_unique(&mut self, channels: &mut [Channel]) {
         let mut seen = HashSet::with_capacity(channels.len());
         for (k, channel) in channels.iter_mut().enumerate() {
             if channel.label.is_empty() {
@@ -170,8 +169,7 @@ fn check_channels(channels: &[Channel]) -> Result<()> {
         };
         bail!(NoEcg, "the file holds only {}{more}", held.join(", "));
     }
-    let usable = |c: &&Channel| c.scale.is_normal() && c.baseline.is_finite();
-    match channels.iter().find(|channel| !usable(channel)) {
+    match channels.iter().find(|channel| !channel.has_usable_scale()) {
         Some(Channel { label, .. }) => bail!(Malformed, "channel {label} has no usable scale"),
         None => Ok(()),
     }
@@ -196,8 +194,8 @@ struct Bounded<R> {
     num_samples: u64,
 }
 
-impl<R: SampleReader> SampleReader for Bounded<R> {
-    fn read(&mut self, range: Range<u64>) -> Result<Vec<Samples>> {
+impl<R> Bounded<R> {
+    fn check(&self, range: &Range<u64>) -> Result<()> {
         if range.start > range.end || range.end > self.num_samples {
             let held = self.num_samples;
             bail!(
@@ -205,7 +203,19 @@ impl<R: SampleReader> SampleReader for Bounded<R> {
                 "samples {range:?} were asked of a recording of {held}"
             );
         }
+        Ok(())
+    }
+}
+
+impl<R: SampleReader> SampleReader for Bounded<R> {
+    fn read(&mut self, range: Range<u64>) -> Result<Vec<Samples>> {
+        self.check(&range)?;
         self.reader.read(range)
+    }
+
+    fn read_other_rates(&mut self, range: Range<u64>) -> Result<Vec<OtherRate>> {
+        self.check(&range)?;
+        self.reader.read_other_rates(range)
     }
 }
 

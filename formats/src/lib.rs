@@ -36,6 +36,7 @@ mod matlab;
 mod mfer;
 mod norav;
 mod options;
+mod rates;
 mod recording;
 mod registry;
 mod scp;
@@ -50,5 +51,7 @@ pub use ecglake_leads::{Lead, Leads};
 pub use error::Error;
 pub use folder::{File, Folder, MemoryFolder};
 pub use options::{Options, Units};
-pub use recording::{Channel, DeviceMeasurements, Metadata, Recording, SampleReader, Samples, Sex};
+pub use recording::{
+    Channel, DeviceMeasurements, Metadata, OtherRate, Recording, SampleReader, Samples, Sex,
+};
 pub use registry::{companions, format_named, format_names, has_companions, read, read_path};

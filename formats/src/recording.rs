@@ -71,6 +71,30 @@ pub trait SampleReader: Send {
     /// Any range within the recording may be asked for, any number of times.
     /// Consecutive ranges are the cheapest.
     fn read(&mut self, range: Range<u64>) -> Result<Vec<Samples>, Error>;
+
+    /// The channels that the file holds at another rate than the recording's,
+    /// untouched, for the time that `range` covers.
+    ///
+    /// Every range gives the same channels in the same order, and consecutive
+    /// ranges give each sample once. An ECG channel among them is also in
+    /// [`Recording::channels`], resampled, under the same label.
+    fn read_other_rates(&mut self, range: Range<u64>) -> Result<Vec<OtherRate>, Error> {
+        let _ = range;
+        Ok(Vec::new())
+    }
+}
+
+/// A stretch of a channel whose rate is not the recording's.
+#[derive(Clone, Debug, PartialEq)]
+pub struct OtherRate {
+    /// Its label and scale. No other channel of the file has this label.
+    pub channel: Channel,
+    /// Its own samples per second.
+    pub sample_rate_hz: f64,
+    /// The position of the first of `samples`, at its own rate.
+    pub start_sample: u64,
+    /// The samples, of which a short range may hold none.
+    pub samples: Samples,
 }
 
 /// How one channel's numbers become a voltage: `(number - baseline) * scale`.

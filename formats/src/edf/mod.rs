@@ -7,12 +7,12 @@ use std::sync::Arc;
 
 use self::header::Header;
 use crate::binary::words;
-use crate::channel::common_rate;
 use crate::draft::Draft;
 use crate::encoding::{decode, number};
 use crate::error::Result;
+use crate::rates::{Frames, Rates, convert_tick};
 use crate::source::Source;
-use crate::{File, Recording, SampleReader, Samples, limits};
+use crate::{File, Recording, Samples, limits};
 
 const SHORTEST_PADDING_S: f64 = 0.05;
 /// How much is fetched at a time when every record's onset is needed.
@@ -53,7 +53,7 @@ pub fn read(source: &Source) -> Result<Recording> {
         }
     }
     let rates: Vec<usize> = places.iter().map(|place| place.len() / 2).collect();
-    let Some((per_record, kept)) = common_rate(&channels, &rates, &mut draft.warnings) else {
+    let Some(rates) = Rates::choose(channels, rates, &mut draft) else {
         bail!(NoEcg, "the EDF file holds no signals");
     };
     let held = (source.size() - header.size()) / record_bytes as u64;
@@ -61,7 +61,7 @@ pub fn read(source: &Source) -> Result<Recording> {
         bail!(Truncated, "the EDF file holds no whole record");
     }
     let num_records = header.num_records().unwrap_or(held).min(held);
-    let per_record = per_record as u64;
+    let per_record = rates.common as u64;
     draft.expect_samples(
         header.num_records().unwrap_or(held) * per_record,
         held * per_record,
@@ -72,7 +72,7 @@ pub fn read(source: &Source) -> Result<Recording> {
         offset: header.size(),
         record_bytes,
         per_record,
-        places: kept.iter().map(|&k| places[k].clone()).collect(),
+        places,
         runs: vec![Run {
             first_sample: 0,
             records: 0..num_records,
@@ -99,8 +99,7 @@ pub fn read(source: &Source) -> Result<Recording> {
         num_samples / (num_records * per_record),
         1000,
     )?;
-    let channels = kept.iter().map(|&k| channels[k].clone()).collect();
-    let mut recording = draft.stream(rate_hz, channels, num_samples, reader)?;
+    let mut recording = rates.stream(draft, rate_hz, num_samples, reader)?;
     exclude_padding(&mut recording, per_record)?;
     Ok(recording)
 }
@@ -221,26 +220,33 @@ impl Records {
     }
 }
 
-impl SampleReader for Records {
-    fn read(&mut self, range: Range<u64>) -> Result<Vec<Samples>> {
+impl Frames for Records {
+    fn read(
+        &mut self,
+        range: Range<u64>,
+        per_record: usize,
+        wanted: &[usize],
+    ) -> Result<Vec<Samples>> {
         let length = (range.end - range.start) as usize;
-        let mut channels = vec![vec![Samples::MISSING; length]; self.places.len()];
-        let per_record = self.per_record as usize;
+        let mut channels = vec![vec![Samples::MISSING; length]; wanted.len()];
+        let ticks = per_record as u64;
         for run in &self.runs {
-            let held = run.samples(self.per_record);
+            let start = convert_tick(run.first_sample, self.per_record as usize, per_record);
+            let held = start..start + (run.records.end - run.records.start) * ticks;
             let (from, to) = (range.start.max(held.start), range.end.min(held.end));
             if from >= to {
                 continue;
             }
-            let first = (from - held.start) / self.per_record;
-            let end = (to - held.start).div_ceil(self.per_record);
+            let first = (from - held.start) / ticks;
+            let end = (to - held.start).div_ceil(ticks);
             let bytes = self.fetch(run.records.start + first..run.records.start + end)?;
-            let mut skip = ((from - held.start) % self.per_record) as usize;
+            let mut skip = ((from - held.start) % ticks) as usize;
             let (mut at, stop) = ((from - range.start) as usize, (to - range.start) as usize);
             for record in bytes.chunks_exact(self.record_bytes) {
                 let count = (per_record - skip).min(stop - at);
-                for (counts, place) in channels.iter_mut().zip(&self.places) {
-                    let (stored, counts) = (&record[place.clone()], &mut counts[at..at + count]);
+                for (counts, &k) in channels.iter_mut().zip(wanted) {
+                    let stored = &record[self.places[k].clone()];
+                    let counts = &mut counts[at..at + count];
                     if stored.len() == 2 * per_record {
                         counts
                             .iter_mut()

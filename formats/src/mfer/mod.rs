@@ -10,11 +10,11 @@ use bytes::Bytes;
 use self::attributes::Attributes;
 use self::tags::{Field, next_field};
 use crate::binary::{Cursor, Number, c_string, clock, unsigned};
-use crate::channel::common_rate;
 use crate::draft::Draft;
 use crate::error::Result;
+use crate::rates::{Rates, whole_if_near};
 use crate::source::Source;
-use crate::{Channel, Options, Recording, SampleReader, Samples, dates, limits};
+use crate::{Channel, Options, OtherRate, Recording, SampleReader, Samples, dates, limits};
 
 const DOMINANT_BEAT: u32 = 9;
 /// Waveform types for sound, EEG and the like, whose lead codes mean other things.
@@ -84,10 +84,10 @@ pub fn read(source: &Source) -> Result<Recording> {
     } = parser;
     let channels: Vec<Channel> = tracks.iter().map(|track| track.channel.clone()).collect();
     let rates: Vec<f64> = tracks.iter().map(|track| track.rate_hz).collect();
-    let Some((rate_hz, kept)) = common_rate(&channels, &rates, &mut draft.warnings) else {
+    let Some(rates) = Rates::choose(channels, rates, &mut draft) else {
         bail!(NoEcg, "the MFER file holds no rhythm waveform");
     };
-    let tracks: Vec<Track> = kept.iter().map(|&k| tracks[k].clone()).collect();
+    let rate_hz = rates.common;
     let lengths = || {
         tracks
             .iter()
@@ -98,8 +98,17 @@ pub fn read(source: &Source) -> Result<Recording> {
     if lengths().any(|length| length < num_samples) {
         draft.warn("the leads differ in length, so the shorter ones end in missing samples");
     }
-    let channels = tracks.iter().map(|track| track.channel.clone()).collect();
-    draft.stream(rate_hz, channels, num_samples, Tracks { tracks, rate_hz })
+    let channels = rates.kept_channels();
+    draft.stream(
+        rate_hz,
+        channels,
+        num_samples,
+        Tracks {
+            tracks,
+            rates,
+            num_samples,
+        },
+    )
 }
 
 #[derive(Default)]
@@ -217,7 +226,7 @@ impl<'a> Parser<'a> {
                 bail!(Truncated, "the MFER waveform data lacks channel {}", k + 1);
             }
             let channel = own.channel(k, options, &mut self.draft)?;
-            let rate_hz = own.rate_hz(options, &mut self.draft)?;
+            let rate_hz = whole_if_near(own.rate_hz(options, &mut self.draft)?);
             let continues = |&index: &usize| {
                 let track = &self.tracks[index];
                 (&track.channel, track.rate_hz, track.number) == (&channel, rate_hz, number)
@@ -256,7 +265,6 @@ impl<'a> Parser<'a> {
 }
 
 /// One channel through all frames.
-#[derive(Clone)]
 struct Track {
     channel: Channel,
     rate_hz: f64,
@@ -266,7 +274,6 @@ struct Track {
 }
 
 /// One channel in one frame: `block` samples in every `stride` bytes.
-#[derive(Clone)]
 struct Piece {
     first_sample: u64,
     data: Bytes,
@@ -301,18 +308,43 @@ impl Track {
 
 struct Tracks {
     tracks: Vec<Track>,
-    rate_hz: f64,
+    rates: Rates<f64>,
+    num_samples: u64,
 }
 
 impl SampleReader for Tracks {
     fn read(&mut self, range: Range<u64>) -> Result<Vec<Samples>> {
-        let read = |track: &Track| {
-            let step = track.rate_hz / self.rate_hz;
+        let read = |&k: &usize| {
+            let track = &self.tracks[k];
+            let step = track.rate_hz / self.rates.common;
             let values = range
                 .clone()
                 .map(|sample| track.value((sample as f64 * step) as u64));
             track.number.samples(values, Some(f64::INFINITY))
         };
-        Ok(self.tracks.iter().map(read).collect())
+        Ok(self.rates.kept.iter().map(read).collect())
+    }
+
+    fn read_other_rates(&mut self, range: Range<u64>) -> Result<Vec<OtherRate>> {
+        let read = |&k: &usize| {
+            let track = &self.tracks[k];
+            // What outlasts the recording comes with its last sample.
+            let [start, end] = [range.start, range.end].map(|sample| {
+                let own = (sample as f64 * track.rate_hz / self.rates.common).ceil() as u64;
+                if sample == self.num_samples {
+                    track.length
+                } else {
+                    own.min(track.length)
+                }
+            });
+            let values = (start..end).map(|sample| track.value(sample));
+            OtherRate {
+                channel: self.rates.channel(k).clone(),
+                sample_rate_hz: track.rate_hz,
+                start_sample: start,
+                samples: track.number.samples(values, Some(f64::INFINITY)),
+            }
+        };
+        Ok(self.rates.others.iter().map(read).collect())
     }
 }

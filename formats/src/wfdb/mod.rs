@@ -6,16 +6,14 @@ mod record;
 mod segments;
 mod signal_file;
 
-use std::ops::Range;
-
 use self::header::{Header, base_name, field_lines};
 use self::record::Record;
-use crate::channel::common_rate;
 use crate::draft::Draft;
 use crate::encoding::decode;
 use crate::error::Result;
+use crate::rates::{Frames, Rates};
 use crate::source::{Source, sidecar_text, small_text, split_name};
-use crate::{Folder, Recording, SampleReader, Samples};
+use crate::{Folder, Recording, Samples};
 
 /// A record of up to this many samples in all is decoded at once, and its checksums are checked.
 const SHORT_SAMPLES: u64 = 4 << 20;
@@ -115,34 +113,21 @@ fn read_single(source: &Source, header: &Header, mut draft: Draft) -> Result<Rec
         .iter()
         .map(|signal| signal.per_frame)
         .collect();
-    let Some((per_frame, kept)) = common_rate(&channels, &rates, &mut draft.warnings) else {
+    let Some(rates) = Rates::choose(channels, rates, &mut draft) else {
         bail!(NoEcg, "the WFDB header lists no signals");
     };
-    let is_kept = |(k, _): &(usize, _)| kept.binary_search(k).is_ok();
-    let channels: Vec<_> = channels
-        .into_iter()
-        .enumerate()
-        .filter(is_kept)
-        .map(|c| c.1)
-        .collect();
+    let per_frame = rates.common;
     let rate_hz = header.frame_rate_hz(source.options, &mut draft) * per_frame as f64;
-    let record = Record::open(source.folder, header, &mut draft)?;
+    let mut record = Record::open(source.folder, header, &mut draft)?;
     let is_whole = header.num_frames == Some(record.num_frames);
     let num_samples = record.num_frames * per_frame as u64;
-    let mut reader = Single {
-        record,
-        per_frame,
-        kept,
-    };
-    if num_samples.saturating_mul(channels.len() as u64) > SHORT_SAMPLES {
-        return draft.stream(rate_hz, channels, num_samples, reader);
+    if num_samples.saturating_mul(rates.kept.len() as u64) > SHORT_SAMPLES {
+        return rates.stream(draft, rate_hz, num_samples, record);
     }
-    let signals: Vec<_> = channels
-        .into_iter()
-        .zip(reader.read(0..num_samples)?)
-        .collect();
+    let samples = record.read(0..num_samples, per_frame, &rates.kept)?;
+    let signals: Vec<_> = rates.kept_channels().into_iter().zip(samples).collect();
     let mut damaged = Vec::new();
-    for ((channel, samples), &k) in signals.iter().zip(&reader.kept) {
+    for ((channel, samples), &k) in signals.iter().zip(&rates.kept) {
         let signal = &header.signals[k];
         let as_stored = is_whole && signal.skew == 0 && signal.per_frame == per_frame;
         if let (Some(stated), Samples::Counts(counts), true) = (signal.checksum, samples, as_stored)
@@ -157,7 +142,11 @@ fn read_single(source: &Source, header: &Header, mut draft: Draft) -> Result<Rec
             "the checksum fails, so samples may be damaged, in {labels}"
         ));
     }
-    draft.finish(rate_hz, signals)
+    if rates.others.is_empty() {
+        draft.finish(rate_hz, signals)
+    } else {
+        rates.stream(draft, rate_hz, num_samples, record)
+    }
 }
 
 fn checksum(counts: &[i32], missing: i32) -> u16 {
@@ -165,20 +154,4 @@ fn checksum(counts: &[i32], missing: i32) -> u16 {
         .iter()
         .map(|&n| if n == Samples::MISSING { missing } else { n });
     stored.fold(0, i32::wrapping_add) as u16
-}
-
-struct Single {
-    record: Record,
-    per_frame: usize,
-    /// The indices of the signals that are kept, ascending.
-    kept: Vec<usize>,
-}
-
-impl SampleReader for Single {
-    fn read(&mut self, range: Range<u64>) -> Result<Vec<Samples>> {
-        let is_kept = |k| self.kept.binary_search(&k).is_ok();
-        let mut signals = self.record.read(range, self.per_frame, is_kept)?;
-        let take = |&k: &usize| Samples::Counts(std::mem::take(&mut signals[k]));
-        Ok(self.kept.iter().map(take).collect())
-    }
 }

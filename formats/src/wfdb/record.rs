@@ -7,6 +7,7 @@ use super::packing::Packing;
 use super::signal_file::SignalFile;
 use crate::draft::Draft;
 use crate::error::Result;
+use crate::rates::Frames;
 use crate::{Folder, Samples};
 
 /// A single-segment record.
@@ -74,7 +75,7 @@ impl Record {
     /// The counts of each signal at `samples`, on a clock of `per_frame` ticks a frame.
     ///
     /// A signal that is not `wanted` is empty.
-    pub fn read(
+    pub fn counts(
         &mut self,
         samples: Range<u64>,
         per_frame: usize,
@@ -122,5 +123,18 @@ impl Record {
     /// Lets go of what was decoded ahead.
     pub fn rest(&mut self) {
         self.files.iter_mut().for_each(|(file, _)| file.rest());
+    }
+}
+
+impl Frames for Record {
+    fn read(
+        &mut self,
+        range: Range<u64>,
+        per_frame: usize,
+        wanted: &[usize],
+    ) -> Result<Vec<Samples>> {
+        let mut signals = self.counts(range, per_frame, |k| wanted.binary_search(&k).is_ok())?;
+        let take = |&k: &usize| Samples::Counts(std::mem::take(&mut signals[k]));
+        Ok(wanted.iter().map(take).collect())
     }
 }

@@ -4,11 +4,11 @@ use std::ops::Range;
 
 use super::header::Header;
 use super::record::Record;
-use crate::channel::common_rate;
 use crate::draft::Draft;
 use crate::error::Result;
+use crate::rates::{Frames, Rates};
 use crate::source::{Source, sidecar_text};
-use crate::{Channel, Recording, SampleReader, Samples, limits};
+use crate::{Channel, Recording, Samples, limits};
 
 struct Segment {
     record: Record,
@@ -20,9 +20,6 @@ struct Segment {
 
 struct Segments {
     segments: Vec<Segment>,
-    per_frame: usize,
-    /// The places that are kept.
-    kept: Vec<usize>,
     /// For each place, whether the segments differ in scale, so that counts cannot be kept.
     rescaled: Vec<bool>,
 }
@@ -74,6 +71,7 @@ pub fn read(source: &Source, master: &Header, mut draft: Draft) -> Result<Record
                 rescaled.push(false);
                 limits::check("signals", channels.len(), limits::CHANNELS)?;
             }
+            per_frame[place] = signal.per_frame.max(per_frame[place]);
             rescaled[place] |= channels[place] != own;
             signals.push((place, own));
         }
@@ -89,40 +87,32 @@ pub fn read(source: &Source, master: &Header, mut draft: Draft) -> Result<Record
             signals,
         });
     }
-    let Some((per_frame, kept)) = common_rate(&channels, &per_frame, &mut draft.warnings) else {
+    for (channel, _) in channels.iter_mut().zip(&rescaled).filter(|c| *c.1) {
+        (channel.scale, channel.baseline) = (1.0, 0.0);
+    }
+    let Some(rates) = Rates::choose(channels, per_frame, &mut draft) else {
         bail!(NoEcg, "no segment of the record holds a signal");
     };
-    let channel = |&k: &usize| match rescaled[k] {
-        true => Channel {
-            scale: 1.0,
-            baseline: 0.0,
-            ..channels[k].clone()
-        },
-        false => channels[k].clone(),
-    };
-    let channels = kept.iter().map(channel).collect();
-    let reader = Segments {
-        segments,
-        per_frame,
-        kept,
-        rescaled,
-    };
-    draft.stream(
-        frame_rate_hz * per_frame as f64,
-        channels,
-        end * per_frame as u64,
-        reader,
-    )
+    let (rate_hz, num_samples) = (
+        frame_rate_hz * rates.common as f64,
+        end * rates.common as u64,
+    );
+    rates.stream(draft, rate_hz, num_samples, Segments { segments, rescaled })
 }
 
-impl SampleReader for Segments {
-    fn read(&mut self, range: Range<u64>) -> Result<Vec<Samples>> {
+impl Frames for Segments {
+    fn read(
+        &mut self,
+        range: Range<u64>,
+        per_frame: usize,
+        wanted: &[usize],
+    ) -> Result<Vec<Samples>> {
         let length = (range.end - range.start) as usize;
         let blank = |&place: &usize| match self.rescaled[place] {
             true => Samples::Floats(vec![f64::NAN; length]),
             false => Samples::Counts(vec![Samples::MISSING; length]),
         };
-        let mut channels: Vec<Samples> = self.kept.iter().map(blank).collect();
+        let mut channels: Vec<Samples> = wanted.iter().map(blank).collect();
         for Segment {
             record,
             first_frame,
@@ -130,17 +120,16 @@ impl SampleReader for Segments {
             signals,
         } in &mut self.segments
         {
-            let start = *first_frame * self.per_frame as u64;
+            let start = *first_frame * per_frame as u64;
             let from = range.start.max(start);
-            let to = range.end.min(start + *num_frames * self.per_frame as u64);
+            let to = range.end.min(start + *num_frames * per_frame as u64);
             if from >= to {
                 record.rest();
                 continue;
             }
-            let slot = |k: usize| self.kept.binary_search(&signals[k].0).ok();
-            let stored = record.read(from - start..to - start, self.per_frame, |k| {
-                slot(k).is_some()
-            })?;
+            let slot = |k: usize| wanted.binary_search(&signals[k].0).ok();
+            let stored =
+                record.counts(from - start..to - start, per_frame, |k| slot(k).is_some())?;
             let within = (from - range.start) as usize..(to - range.start) as usize;
             for (k, counts) in stored.into_iter().enumerate() {
                 match slot(k).map(|slot| &mut channels[slot]) {

@@ -4,6 +4,7 @@ mod binary_files;
 mod detection;
 mod messy_text;
 mod mutation;
+mod other_rates;
 mod real_files;
 mod signal;
 mod text_files;

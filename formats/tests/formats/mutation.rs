@@ -85,6 +85,7 @@ fn exercise(files: Files, options: &Options) {
         );
         for range in [0..end.min(3000), end.saturating_sub(77)..end] {
             let samples = recording.samples.read(range.clone())?;
+            recording.samples.read_other_rates(range.clone())?;
             assert_eq!(samples.len(), recording.channels.len());
             assert!(
                 samples
@@ -98,10 +99,12 @@ fn exercise(files: Files, options: &Options) {
 }
 
 /// Reads `rounds` mutants of the files, or as many as `ECGLAKE_FUZZ_ROUNDS` says.
+/// `ECGLAKE_FUZZ_SEED` is the first seed.
 pub fn survives(files: &Files, rounds: u64) {
     let rounds = std::env::var("ECGLAKE_FUZZ_ROUNDS").map_or(rounds, |text| text.parse().unwrap());
     let formats = format_names();
-    for seed in 0..rounds {
+    let first = std::env::var("ECGLAKE_FUZZ_SEED").map_or(0, |text| text.parse().unwrap());
+    for seed in first..first + rounds {
         let (mut random, mut mutant) = (Random(seed), files.clone());
         for _ in 0..=random.below(4) {
             let victim = random.below(2) * random.below(mutant.len());
@@ -117,11 +120,18 @@ pub fn survives(files: &Files, rounds: u64) {
     }
 }
 
+/// Whether `ECGLAKE_FUZZ_FORMAT` is unset or starts this format's name.
+pub fn is_chosen(format: &str) -> bool {
+    let chosen = std::env::var("ECGLAKE_FUZZ_FORMAT").unwrap_or_default();
+    format.to_lowercase().starts_with(&chosen.to_lowercase())
+}
+
 fn formats_survive(wanted: impl Fn(&str) -> bool) {
-    cases()
-        .iter()
-        .filter(|case| wanted(case.format))
-        .for_each(|case| survives(&case.files, 200));
+    let plain = cases().into_iter().map(|case| (case.format, case.files));
+    plain
+        .chain(crate::other_rates::files())
+        .filter(|(format, _)| wanted(format) && is_chosen(format))
+        .for_each(|(_, files)| survives(&files, 200));
 }
 
 const BINARY: [&str; 9] = [

@@ -51,7 +51,7 @@ fn rows(name: &str) -> Vec<BTreeMap<String, String>> {
 #[ignore = "needs ECGLAKE_DATA"]
 fn every_lead_has_the_expected_values() {
     let rows = rows("formats_expected.csv");
-    let (mut faults, mut resampled) = (Vec::new(), Vec::new());
+    let mut faults = Vec::new();
     for rows in rows.chunk_by(|a, b| a["file"] == b["file"]) {
         let path = &rows[0]["file"];
         let mut recording = match open(path) {
@@ -68,23 +68,29 @@ fn every_lead_has_the_expected_values() {
             recording.format
         );
         let samples = recording.samples.read(0..recording.num_samples).unwrap();
+        let others = recording
+            .samples
+            .read_other_rates(0..recording.num_samples)
+            .unwrap();
+        let others = others
+            .iter()
+            .map(|o| (&o.channel, &o.samples, o.sample_rate_hz));
+        let at_common_rate = recording.channels.iter().zip(&samples);
+        let stored: Vec<_> = others
+            .chain(at_common_rate.map(|(c, samples)| (c, samples, recording.sample_rate_hz)))
+            .collect();
         for row in rows {
-            let Some(k) = recording
-                .channels
-                .iter()
-                .position(|c| c.label == row["lead"])
+            let Some((channel, samples, rate_hz)) =
+                stored.iter().find(|s| s.0.label == row["lead"])
             else {
                 faults.push(format!("{path}: no lead {}", row["lead"]));
                 continue;
             };
             let number = |column: &str| row[column].parse().unwrap_or(f64::NAN);
-            if (recording.sample_rate_hz - number("sample_rate_hz")).abs() > 1e-4 {
-                resampled.push(format!("{path} {}", row["lead"]));
-                continue;
-            }
-            let mv = recording.channels[k].values(&samples[k]);
+            let mv = channel.values(samples);
             let present = || mv.iter().copied().filter(|value| !value.is_nan());
             let found = [
+                ("sample_rate_hz", *rate_hz),
                 ("num_samples", mv.len() as f64),
                 ("first_mv", mv[0]),
                 ("sample_100_mv", mv[100]),
@@ -104,8 +110,6 @@ fn every_lead_has_the_expected_values() {
         }
     }
     assert!(faults.is_empty(), "{faults:#?}");
-    // A recording has one rate, and this lead has twice that of the others.
-    assert_eq!(resampled, ["wfdb/test01_00s_skewframe.hea ECG_2"]);
 }
 
 #[test]
@@ -284,7 +288,11 @@ fn philips_calibration_pulses_are_found_after_conversion() {
 fn mutated_sample_files_never_panic() {
     use ecglake_formats::Folder;
     for entry in std::fs::read_dir(data().join("formats")).unwrap() {
-        let folder = load(&format!("formats/{}", entry.unwrap().file_name().display()));
+        let format = entry.unwrap().file_name().into_string().unwrap();
+        if !crate::mutation::is_chosen(&format) {
+            continue;
+        }
+        let folder = load(&format!("formats/{format}"));
         for name in folder.names() {
             let mut set = companions(&folder, name);
             set.insert(0, name.into());

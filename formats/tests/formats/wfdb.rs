@@ -142,7 +142,7 @@ fn the_ecg_keeps_its_own_rate() {
         &[1, 2, 9, 3, 4, 9],
     );
     assert_eq!(samples, [Samples::Counts(vec![1, 2, 3, 4])]);
-    assert!(warnings[0].ends_with("left out: ABP"));
+    assert_eq!(warnings, [""; 0]);
 }
 
 #[test]
