@@ -9,7 +9,7 @@ use bytes::Bytes;
 
 use self::dataset::{Dataset, Syntax, Tag};
 use crate::binary::{Interleaved, Number, inflate};
-use crate::channel::{coded_label, lead_named};
+use crate::channel::{coded_label, lead_named, units_per_mv};
 use crate::draft::Draft;
 use crate::error::Result;
 use crate::source::Source;
@@ -206,7 +206,10 @@ fn read_channels(
             .into_iter()
             .find(|label| !label.is_empty());
         let label = coded.or(named).or(any.map(String::as_str)).unwrap_or("");
-        let (unit, _) = definition.code(SENSITIVITY_UNIT)?;
+        let (mut unit, unit_meaning) = definition.code(SENSITIVITY_UNIT)?;
+        if units_per_mv(&unit).is_none() && units_per_mv(&unit_meaning).is_some() {
+            unit = unit_meaning;
+        }
         let correction = definition.decimal(CORRECTION)?.unwrap_or(1.0);
         let (unit, scale) = match definition.decimal(SENSITIVITY)? {
             Some(sensitivity) if !unit.is_empty() => (&unit[..], sensitivity * correction),

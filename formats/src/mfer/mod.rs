@@ -46,7 +46,7 @@ pub fn detect(source: &Source) -> bool {
                 ..
             })) if value.len() > 8 => break,
             Ok(Some(Field {
-                tag: ..=0x18 | 0x3F..=0x47 | 0x81..=0x88,
+                tag: ..=0x18 | 0x3F..=0x47 | tags::GROUP | 0x81..=0x88,
                 ..
             })) => {}
             _ => break,
@@ -120,6 +120,8 @@ struct Parser<'a> {
     channels: Vec<Attributes<'a>>,
     /// The waveform type of the first frame that was taken.
     waveform_type: Option<u32>,
+    /// Where the first track starts on the device's clock.
+    first_pointer: Option<u64>,
     tracks: Vec<Track>,
     num_pieces: usize,
 }
@@ -236,6 +238,12 @@ impl<'a> Parser<'a> {
                 .find(continues)
                 .unwrap_or(self.tracks.len());
             if index == self.tracks.len() {
+                let pointer = own.count(tags::POINTER).unwrap_or(0);
+                if pointer != *self.first_pointer.get_or_insert(pointer) {
+                    self.draft.warn(
+                        "the leads were not all recorded at the same time, but are stored as if they were",
+                    );
+                }
                 self.tracks.push(Track {
                     channel,
                     rate_hz,

@@ -8,6 +8,7 @@ pub const CHARACTER_SET: u8 = 0x03;
 pub const BLOCK_LENGTH: u8 = 0x04;
 pub const NUM_CHANNELS: u8 = 0x05;
 pub const NUM_SEQUENCES: u8 = 0x06;
+pub const POINTER: u8 = 0x07;
 pub const WAVEFORM_TYPE: u8 = 0x08;
 pub const LEAD: u8 = 0x09;
 pub const SAMPLE_TYPE: u8 = 0x0A;
@@ -19,6 +20,7 @@ pub const NULL_VALUE: u8 = 0x12;
 pub const DEVICE: u8 = 0x17;
 pub const WAVEFORM: u8 = 0x1E;
 pub const CHANNEL: u8 = 0x3F;
+pub const GROUP: u8 = 0x67;
 pub const PATIENT_ID: u8 = 0x82;
 pub const AGE: u8 = 0x83;
 pub const SEX: u8 = 0x84;
@@ -57,6 +59,8 @@ pub fn next_field<'a>(cursor: &mut Cursor<'a>, is_nested: bool) -> Result<Option
     }
     let length = match cursor.u8()? {
         length @ ..0x80 => length.into(),
+        // A group's fields may hold zeros, so they are passed one by one. Its end reads as padding.
+        0x80 if tag == GROUP => 0,
         0x80 => {
             let value = take_to_zeros(cursor, tag)?;
             return Ok(Some(Field {

@@ -42,6 +42,10 @@ impl Beats {
         })
     }
 
+    pub fn has_subtraction(&self) -> bool {
+        !self.subtracted.is_empty()
+    }
+
     /// Adds `weight` times the reference beat wherever it was subtracted.
     pub fn restore(&self, residual: &mut [f64], reference: &[i32], weight: f64) -> Result<()> {
         let mut covered = 0;

@@ -201,7 +201,7 @@ fn read_signals(
     source: &Source,
     draft: &mut Draft,
 ) -> Result<(f64, Vec<(Channel, Samples)>)> {
-    let (leads, is_residual) = read_definitions(sections.required(3, "the leads")?)?;
+    let (leads, is_flagged) = read_definitions(sections.required(3, "the leads")?)?;
     let tables = sections
         .get(2)?
         .map(Tables::parse)
@@ -216,6 +216,9 @@ fn read_signals(
         .map(|l| 2 * l.length)
         .collect();
     let rhythm = Encoded::parse(rhythm, leads.len(), &plain)?;
+    let beats = || Beats::parse(sections.required(4, "the beats")?);
+    // A device that finds no beat subtracts none, and need store no reference beat.
+    let is_residual = is_flagged && beats()?.has_subtraction();
     let mut compression = None;
     if is_residual || rhythm.is_bimodal {
         let reference = Encoded::parse(
@@ -223,7 +226,7 @@ fn read_signals(
             leads.len(),
             &[],
         )?;
-        compression = Some((Beats::parse(sections.required(4, "the beats")?)?, reference));
+        compression = Some((beats()?, reference));
     }
     let (mut interval_us, mut nanovolts) = (rhythm.interval_us, rhythm.nanovolts);
     if let Some((_, reference)) = &compression {

@@ -2,7 +2,7 @@
 
 use super::cells::split;
 use super::table::Table;
-use super::time_axis::{is_ramp, mean_step, rate_hz, without_blanks};
+use super::time_axis::{is_ramp, mean_step, rate_hz, unrounded, without_blanks};
 use crate::channel::{lead_named, units_per_mv};
 use crate::draft::Draft;
 use crate::encoding::{quantity, words};
@@ -27,8 +27,9 @@ const TIME_WORDS: [&str; 12] = [
 const INDEX_WORDS: [&str; 8] = [
     "sample", "samples", "index", "idx", "n", "no", "row", "unnamed",
 ];
-const OTHER_UNITS: [&str; 12] = [
-    "mmhg", "%", "bpm", "nu", "ohm", "g", "s", "sec", "seconds", "ms", "us", "adu",
+const OTHER_UNITS: [&str; 15] = [
+    "mmhg", "%", "bpm", "nu", "ohm", "g", "s", "sec", "seconds", "ms", "us", "min", "minutes",
+    "hours", "adu",
 ];
 
 /// A column of samples.
@@ -148,10 +149,16 @@ impl<'a> Columns<'a> {
             cells
         };
         let bare = |cell: &str| cell.trim_matches(['(', ')', '[', ']']).to_owned();
+        let above = heading.len().checked_sub(2).map(|k| cells_of(heading[k]));
         let is_units_row = |line: &mut &str| {
-            let cells = cells_of(line);
-            let units = cells.iter().filter(|cell| is_unit(&bare(cell))).count();
-            cells.len() >= width && 2 * units >= width
+            let cells: Vec<String> = cells_of(line).iter().map(|cell| bare(cell)).collect();
+            let units = cells.iter().filter(|cell| is_unit(cell)).count();
+            // Other signals have units of any name, so under a row of labels one voltage suffices.
+            let is_voltage = |cell: &String| cell.len() > 1 && units_per_mv(cell).is_some();
+            let is_under_labels = above.is_some_and(|labels| labels.len() == cells.len())
+                && cells.iter().any(is_voltage)
+                && count_leads(&cells) == 0;
+            cells.len() >= width && (2 * units >= width || is_under_labels)
         };
         let units = heading.pop_if(is_units_row).map_or(Vec::new(), cells_of);
         let names_leads = |line: &&str| count_leads(&cells_of(line)) >= 2;
@@ -234,7 +241,9 @@ impl<'a> Columns<'a> {
         let times = without_blanks(&time.values);
         let step = mean_step(&times);
         let seconds_each = match (quantity(&unit), &unit[..]) {
-            (Some((interval, "s" | "sec")), _) => interval,
+            (Some((interval, "s" | "sec")), _) => unrounded(interval),
+            (_, "min" | "minutes") => 60.0,
+            (_, "hours") => 3600.0,
             (_, "s" | "sec" | "seconds") => 1.0,
             (_, "ms" | "milliseconds") => 1e-3,
             (_, "us") => 1e-6,

@@ -34,6 +34,16 @@ pub fn without_blanks(times: &[f64]) -> Vec<f64> {
     filled
 }
 
+/// The interval of a whole rate, if this is one rounded to four digits or more: 0.002778 s.
+pub fn unrounded(interval_s: f64) -> f64 {
+    let (exact, text) = (1.0 / (1.0 / interval_s).round(), interval_s.to_string());
+    let decimals = text.len().saturating_sub(2);
+    let is_rounded = text.trim_start_matches(['0', '.']).len() >= 4
+        && (exact / interval_s - 1.0).abs() < 2e-4
+        && format!("{exact:.decimals$}") == text;
+    if is_rounded { exact } else { interval_s }
+}
+
 /// The rate over the whole elapsed time, made whole if the times' rounding allows that.
 pub fn rate_hz(seconds: &[f64]) -> Result<f64> {
     let past_midnight = |step: f64| {

@@ -94,11 +94,13 @@ fn labels(root: Element, waveforms: Element, source: &Source) -> Result<Vec<Stri
 }
 
 fn decode(waveforms: Element, labels: &[String], declared: Option<usize>) -> Result<Vec<Vec<i32>>> {
-    let method = [
-        waveforms.get("@compression"),
-        waveforms.get("@compressmethod"),
-    ]
-    .concat();
+    let mut method = waveforms.get("@compression");
+    if method.is_empty() {
+        method = waveforms.get("@compressmethod");
+    }
+    if method.is_empty() && waveforms.get("@compressflag").eq_ignore_ascii_case("true") {
+        method = "XLI".into();
+    }
     let is_flagged_plain = waveforms.get("@compressflag").eq_ignore_ascii_case("false");
     let encoding = waveforms.get("@dataencoding").to_ascii_lowercase();
     let all: Vec<i32> = match (&encoding[..], &method.to_ascii_lowercase()[..]) {

@@ -2,6 +2,7 @@
 
 mod binary_files;
 mod detection;
+mod device_variants;
 mod messy_text;
 mod mutation;
 mod other_rates;

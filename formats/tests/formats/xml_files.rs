@@ -185,6 +185,17 @@ pub fn cases() -> Vec<Case> {
             "philips_xml",
             file("xli.xml", philips("compressmethod='XLI'", &compressed)),
         ),
+        Case::new(
+            "philips_xml",
+            file(
+                "twice.xml",
+                philips("compression='XLI' compressmethod='XLI'", &compressed),
+            ),
+        ),
+        Case::new(
+            "philips_xml",
+            file("flagged.xml", philips("compressflag='True'", &compressed)),
+        ),
         Case::new("philips_xml", file("plain.xml", philips("", &plain))),
         Case::new(
             "hl7_xml",
