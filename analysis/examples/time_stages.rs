@@ -53,6 +53,9 @@ fn time_stages(mut recording: Recording) -> Result<Times, Box<dyn Error>> {
             remove_offsets(&mut signals, &peaks, &ecg, params)
         })?;
         let detection = times.of("skip_spikes", || skip_spikes(&signals, &peaks, params))?;
+        let detection = times.of("correct_peaks", || {
+            correct_peaks(&signals, &peaks, detection, params)
+        })?;
         let beats = times.of("find_beats", || {
             find_beats(&signals, &detection.peaks, params)
         })?;
@@ -64,6 +67,7 @@ fn time_stages(mut recording: Recording) -> Result<Times, Box<dyn Error>> {
         times.of("beat_correlation", || {
             beat_correlation(&signals, &beats, &points, params)
         })?;
+        times.of("find_faults", || find_faults(&ecg, &median));
         drop(signals);
         let analysis = times.of("analyze, as a whole", || {
             analyze(&ecg, params, &Options::default())

@@ -1,5 +1,7 @@
 //! The stages in order.
 
+use crate::correction::suited;
+use crate::offset::level_leads;
 use crate::stages::*;
 use crate::{
     Beat, Delineator, Ecg, Error, Fiducials, MarkedBeat, Measurements, MedianBeat, Params, Quality,
@@ -40,6 +42,7 @@ pub struct Analysis {
 pub fn analyze(ecg: &Ecg, params: &Params, options: &Options) -> Result<Analysis, Error> {
     let spikes = repair_spikes(ecg, params);
     let (signals, detection, filtering) = prepare(ecg, spikes.repaired.as_ref(), params)?;
+    let params = &*suited(params, &signals, &detection);
     let beats = match options.beats {
         Some(supplied @ [_, ..]) => adopt_beats(&signals, &detection.peaks, supplied, params)?,
         _ => find_beats(&signals, &detection.peaks, params)?,
@@ -54,6 +57,7 @@ pub fn analyze(ecg: &Ecg, params: &Params, options: &Options) -> Result<Analysis
         fiducials: &fiducials,
         measurements: &measurements,
         correlation: beat_correlation(&signals, &beats, &fiducials, params)?,
+        faults: find_faults(ecg, &median),
         missing_pct: 100.0 * ecg.gaps().most_missing() as f64 / ecg.num_samples() as f64,
     };
     let quality = assess(&evidence, params);
@@ -85,6 +89,7 @@ fn prepare(
     let first_peaks = r_peaks(&signals, params);
     remove_offsets(&mut signals, &first_peaks, source, params)?;
     let detection = skip_spikes(&signals, &first_peaks, params)?;
+    let detection = correct_peaks(&signals, &first_peaks, detection, params)?;
     if repaired.is_some() {
         let with_spikes;
         (with_spikes, report) = filter(ecg, params)?;
@@ -92,6 +97,9 @@ fn prepare(
             signals = vectorcardiogram(with_spikes, params);
             remove_offsets(&mut signals, &first_peaks, ecg, params)?;
         }
+    }
+    if detection.correction.is_some() && params.remove_offsets {
+        level_leads(&mut signals, &detection.peaks, &detection.peaks);
     }
     Ok((signals, detection, report))
 }

@@ -8,7 +8,7 @@ const MIN_SECONDS: f64 = 1.0;
 const MAX_SECONDS: f64 = 300.0;
 const MAX_SAMPLES: f64 = 4e6;
 /// Far above any unit mistake, and far below where squares overflow.
-const MAX_MV: f64 = 1e9;
+pub(crate) const MAX_MV: f64 = 1e9;
 
 /// The leads of one ECG: equally long, finite and in mV.
 #[derive(Clone, Debug, PartialEq)]
@@ -108,11 +108,16 @@ impl Ecg {
     }
 }
 
+pub(crate) fn check_rate(sample_rate_hz: f64) -> Result<(), Error> {
+    let usable = (50.0..=32_000.0).contains(&sample_rate_hz);
+    usable
+        .then_some(())
+        .ok_or(Error::SampleRate(sample_rate_hz))
+}
+
 /// Checks the rate, and that there are leads and that they are equally long.
 pub(crate) fn common_length(sample_rate_hz: f64, leads: &Leads) -> Result<usize, Error> {
-    if !(50.0..=32_000.0).contains(&sample_rate_hz) {
-        return Err(Error::SampleRate(sample_rate_hz));
-    }
+    check_rate(sample_rate_hz)?;
     let longest = leads.iter().map(|(_, mv)| mv.len()).max();
     let expected = longest.ok_or_else(|| Error::MissingLeads(Lead::STANDARD.into()))?;
     match leads.iter().find(|(_, mv)| mv.len() != expected) {

@@ -25,9 +25,12 @@
 mod beats;
 mod chain;
 mod columns;
+mod correction;
+mod detector;
 mod ecg;
 mod error;
 mod extent;
+mod faults;
 mod fiducials;
 mod filter;
 mod gaps;
@@ -70,14 +73,18 @@ use stages::{Detection, FilterReport, Signals};
 /// | [`vectorcardiogram`](stages::vectorcardiogram) | X, Y, Z and VM |
 /// | [`r_peaks`](stages::r_peaks) | The first R peaks |
 /// | [`remove_offsets`](stages::remove_offsets) | Leads whose baseline is 0 mV |
-/// | [`skip_spikes`](stages::skip_spikes) | The final R peaks and the heart rate |
+/// | [`skip_spikes`](stages::skip_spikes) | The R peaks off pacing spikes, and the heart rate |
+/// | [`correct_peaks`](stages::correct_peaks) | The same, mended where [`detect_qrs`](stages::detect_qrs) finds other beats |
 /// | [`find_beats`](stages::find_beats) or [`adopt_beats`](stages::adopt_beats) | Each beat's points and status |
 /// | [`median_beat`](stages::median_beat) | The median beat |
 /// | [`find_fiducials`](stages::find_fiducials) | Its points |
 /// | [`measure`](stages::measure) | Its measurements |
-/// | [`beat_correlation`](stages::beat_correlation), [`assess`](stages::assess) | The quality |
+/// | [`beat_correlation`](stages::beat_correlation), [`find_faults`](stages::find_faults), [`assess`](stages::assess) | The quality |
 pub mod stages {
     pub use crate::beats::{adopt_beats, find_beats};
+    pub use crate::correction::{Correction, correct_peaks};
+    pub use crate::detector::detect_qrs;
+    pub use crate::faults::{Faults, find_faults};
     pub use crate::fiducials::find_fiducials;
     pub use crate::filter::{FilterReport, filter};
     pub use crate::measure::measure;

@@ -27,14 +27,19 @@ pub fn remove_offsets(
     if params.remove_offsets {
         let raw_vm = magnitude(params.transform.apply(raw).each_ref().map(Vec::as_slice));
         let raw_peaks = Picker::new(params).pick(&raw_vm, raw.sample_rate_hz());
-        let mut leveller = Leveller::default();
-        for group in Lead::STANDARD.chunks(4) {
-            leveller.level(signals, group, &raw_peaks);
-        }
-        leveller.level(signals, &Lead::FRANK, peaks);
-        signals.vm = magnitude(xyz(&signals.leads));
+        level_leads(signals, &raw_peaks, peaks);
     }
     Ok(())
+}
+
+/// Removes the offsets, with one set of peaks for the standard leads and one for X, Y and Z.
+pub(crate) fn level_leads(signals: &mut Signals, standard_peaks: &[usize], xyz_peaks: &[usize]) {
+    let mut leveller = Leveller::default();
+    for group in Lead::STANDARD.chunks(4) {
+        leveller.level(signals, group, standard_peaks);
+    }
+    leveller.level(signals, &Lead::FRANK, xyz_peaks);
+    signals.vm = magnitude(xyz(&signals.leads));
 }
 
 #[derive(Default)]

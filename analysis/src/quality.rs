@@ -1,6 +1,7 @@
 //! Whether an analysis can be trusted: figures, their limits, and a probability.
 
 use crate::beats::kept;
+use crate::faults::Faults;
 use crate::params::Limits;
 use crate::{Beat, Detection, Fiducials, FilterReport, Measurements, Params};
 
@@ -19,6 +20,8 @@ pub struct Evidence<'a> {
     pub measurements: &'a Measurements,
     /// From [`beat_correlation`](crate::stages::beat_correlation).
     pub correlation: [Option<f64>; 3],
+    /// From [`find_faults`](crate::stages::find_faults).
+    pub faults: Faults,
     /// The greatest share of samples that one lead lacks.
     pub missing_pct: f64,
 }
@@ -37,6 +40,7 @@ pub struct Quality {
     pub(crate) least_correlation: Option<f64>,
     pub(crate) baseline_mv: Option<f64>,
     pub(crate) filtering: FilterReport,
+    pub(crate) faults: Faults,
     pub(crate) missing_pct: f64,
     pub(crate) probability: Option<f64>,
     /// Whether Qon, Qoff and Toff were all found.
@@ -87,8 +91,16 @@ const fn flag(
     }
 }
 
+impl Flag {
+    /// Marks a flag that BRAVEHEART lacks.
+    const fn ours(mut self) -> Self {
+        self.in_braveheart = false;
+        self
+    }
+}
+
 #[rustfmt::skip]
-pub(crate) const FLAGS: [Flag; 16] = [
+pub(crate) const FLAGS: [Flag; 21] = [
     flag("qt_error", "qt_ms is outside quality.qt", |q, p| q.rejects(p.qt_limits, q.qt_ms)),
     flag("qrs_error", "qrs_ms is outside quality.qrs", |q, p| q.rejects(p.qrs_limits, q.qrs_ms)),
     flag("tpeakqt_error", "tpqt is outside quality.tpqt", |q, p| q.rejects(p.tpqt_limits, q.t_peak_share)),
@@ -110,11 +122,17 @@ pub(crate) const FLAGS: [Flag; 16] = [
     flag("probability", "quality_prob is undefined or outside quality.prob", |q, p| p.prob_limits.reject(q.probability)),
     flag("NNet_prob_flag", "A fiducial of the median beat is in doubt or missing", |q, _| q.uncertain || !q.marked),
     flag("NNet_NaN", "A fiducial of the median beat was not found, by whichever method", |q, _| !q.marked),
-    Flag {
-        in_braveheart: false,
-        ..flag("missing_samples", "A lead lacks samples; beats near a gap of over 10 ms are left out",
-            |q, _| q.missing_pct > 0.0)
-    },
+    flag("missing_samples", "A lead lacks samples; beats near a gap of over 10 ms are left out",
+        |q, _| q.missing_pct > 0.0).ours(),
+    flag("limb_leads", "III is not II - I: limb_error_pct is outside quality.limb_error_pct",
+        |q, p| p.limb_error_limits.reject(Some(q.faults.limb_error_pct))).ours(),
+    flag("arm_reversal", "The arm electrodes may be swapped: lead_i_corr is outside quality.lead_i_corr",
+        |q, p| p.lead_i_limits.exclude(q.faults.lead_i_correlation)).ours(),
+    flag("clipping", "pct_clipped is outside quality.pct_clipped",
+        |q, p| p.clipped_limits.reject(Some(q.faults.clipped_pct))).ours(),
+    flag("mains_hum", "mains_mv is outside quality.mains_mv", |q, p| p.mains_limits.exclude(q.faults.mains_mv)).ours(),
+    flag("scale", "The units may be wrong: amplitude_mv is outside quality.amplitude_mv",
+        |q, p| p.amplitude_limits.exclude(q.faults.amplitude_mv)).ours(),
 ];
 
 /// Computes the quality figures and holds them to their limits.
@@ -136,6 +154,7 @@ pub fn assess(evidence: &Evidence, params: &Params) -> Quality {
         least_correlation: x.zip(y).zip(z).map(|((x, y), z)| x.min(y).min(z)),
         baseline_mv: vectors.map(|v| v.baseline_mv).filter(finite),
         filtering: *evidence.filtering,
+        faults: evidence.faults,
         missing_pct: evidence.missing_pct,
         marked: vectors.is_some(),
         uncertain: evidence.fiducials.uncertain,

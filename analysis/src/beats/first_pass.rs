@@ -9,6 +9,8 @@ use crate::{Params, Signals};
 pub(crate) const ASSUMED_RR_MS: f64 = 1000.0;
 /// The median window reaches past a beat's own ends, so a gap must be this far off.
 const GAP_MARGIN_MS: f64 = 200.0;
+/// A QRS window that overruns the ECG ends the pass, unless it is longer than this.
+const WIDEST_WINDOW_MS: f64 = 1000.0;
 
 pub(super) fn mark(signals: &Signals, peaks: &[usize], params: &Params) -> Vec<Beat> {
     let (vm, rate_hz) = (&signals.vm[..], signals.sample_rate_hz);
@@ -29,6 +31,11 @@ pub(super) fn mark(signals: &Signals, peaks: &[usize], params: &Params) -> Vec<B
             .get(k + 1)
             .filter(|&&next| !signals.gaps.touch(beat.r_peak, next));
         let rr = next.map_or(usual_rr, |next| (next - beat.r_peak) as f64);
+        if (window.last - beat.r_peak) as f64 > WIDEST_WINDOW_MS * rate_hz / 1000.0
+            && window.last >= vm.len()
+        {
+            continue;
+        }
         let q_off = window.offset(vm);
         let t_window = TWindow::after(q_off, rr, rate_hz, params);
         if window.last.max(t_window.last) >= vm.len() {

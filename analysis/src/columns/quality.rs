@@ -13,7 +13,7 @@ type Figure = (
 );
 
 #[rustfmt::skip]
-const FIGURES: [Figure; 14] = [
+const FIGURES: [Figure; 19] = [
     ("qrs_ms", "ms", "QRS duration of the median beat", |q| q.qrs_ms),
     ("qt_ms", "ms", "QT interval of the median beat", |q| q.qt_ms),
     ("tpqt", "", "Time from QRS onset to the T peak, over QT", |q| q.t_peak_share),
@@ -28,6 +28,14 @@ const FIGURES: [Figure; 14] = [
     ("hf_noise", "dB", "Signal-to-noise ratio of the noisiest raw lead", |q| q.filtering.snr_db),
     ("lf_noise", "mV^2", "Variance of the baseline wander in the worst raw lead", |q| q.filtering.wander_mv2),
     ("pct_samples_missing", "%", "Share of samples missing from the worst lead", |q| Some(q.missing_pct)),
+    ("limb_error_pct", "%", "SD of II - I - III, as a share of that of the three raw leads", |q| Some(q.faults.limb_error_pct)),
+    ("lead_i_corr", "", "Correlation of the median beat's lead I with its prediction from V1 to V6 and aVF",
+        |q| q.faults.lead_i_correlation),
+    ("pct_clipped", "%", "Share of the worst raw lead that lies flat at its highest or lowest value",
+        |q| Some(q.faults.clipped_pct)),
+    ("mains_mv", "mV", "Steady amplitude at 50 or 60 Hz in the worst raw lead; NULL at rates up to 105 Hz",
+        |q| q.faults.mains_mv),
+    ("amplitude_mv", "mV", "Median over the 12 leads of the median beat's range", |q| q.faults.amplitude_mv),
 ];
 
 #[rustfmt::skip]

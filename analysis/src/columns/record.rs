@@ -45,6 +45,10 @@ pub(super) fn declare(table: &mut Table) {
         |a: &Analysis| a.quality.filtering.lowpass_level).ours();
     table.add("highpass_level_used", "", "The wavelet_level_highpass applied; NULL if the filter is off",
         |a: &Analysis| a.quality.filtering.highpass_level).ours();
-    table.add("max_bpm_used", "bpm", "The maxBPM applied", |a: &Analysis| Some(a.picker.max_bpm)).ours();
-    table.add("pkthresh_used", "", "The pkthresh applied", |a: &Analysis| Some(a.picker.threshold)).ours();
+    table.add("beats_corrected", "", "Whether the R peaks of maxBPM and pkthresh were wrong, and were replaced",
+        |a: &Analysis| Some(a.detection.correction.is_some())).ours();
+    table.add("beat_correction", "", "What was wrong with them: missed, extra or spike; NULL if nothing",
+        |a: &Analysis| a.detection.correction.map(|correction| correction.reasons())).ours();
+    table.add("max_bpm_used", "bpm", "The maxBPM applied before any correction", |a: &Analysis| Some(a.picker.max_bpm)).ours();
+    table.add("pkthresh_used", "", "The pkthresh applied before any correction", |a: &Analysis| Some(a.picker.threshold)).ours();
 }

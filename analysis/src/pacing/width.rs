@@ -1,5 +1,6 @@
 //! The width filter: a peak of VM that is too narrow for a QRS is a spike.
 
+use crate::correction::Correction;
 use crate::extent::Gauge;
 use crate::peaks::{Picker, check_peaks, mean_interval};
 use crate::series::samples;
@@ -16,6 +17,8 @@ pub struct Detection {
     pub initial_num_beats: usize,
     /// The mean heart rate, if there is an RR interval without a gap.
     pub hr_bpm: Option<f64>,
+    /// Why the peaks were corrected, if they were.
+    pub correction: Option<Correction>,
 }
 
 /// Picks the R peaks afresh on the offset-corrected signals, with those of
@@ -47,6 +50,7 @@ pub fn skip_spikes(
         hr_bpm,
         skipped_spikes,
         peaks,
+        correction: None,
     })
 }
 

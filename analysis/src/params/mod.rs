@@ -90,6 +90,11 @@ pub(crate) struct Limits {
 }
 
 impl Limits {
+    /// Whether the figure is defined and strictly outside.
+    pub fn exclude(self, figure: Option<f64>) -> bool {
+        figure.is_some() && self.reject(figure)
+    }
+
     /// Whether the figure is undefined or strictly outside.
     pub fn reject(self, figure: Option<f64>) -> bool {
         figure.is_none_or(|x| {

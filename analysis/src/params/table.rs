@@ -70,9 +70,9 @@ const DEVICES: Choice<u8> = Choice(&[("auto", 0), ("cpu", 1), ("gpu", 2)]);
 
 declare! {
     max_bpm: Option<f64>, "maxBPM" = "auto", "bpm", Auto(Number(10.0, 1000.0)),
-        "Highest rate at which R peaks are sought; auto is 150";
+        "Highest rate at which R peaks are sought; auto is 150, with wrong peaks corrected";
     peak_threshold: Option<f64>, "pkthresh" = "auto", "", Auto(PERCENT),
-        "An R peak must exceed the quantile of VM at this number over 101; auto is 95";
+        "An R peak must exceed the quantile of VM at this number over 101; auto is 95, with wrong peaks corrected";
     peak_filter: bool, "pkfilter" = "0", "", Switch,
         "Seek R peaks in the QRS frequency band, which suppresses tall T waves";
     lowpass: bool, "lowpass" = "1", "", Switch, "Remove high-frequency noise";
@@ -183,4 +183,14 @@ declare! {
         "Limits of the worst lead's wander";
     prob_limits: Limits, "quality.prob" = "0.8,1", "", MinMax,
         "Limits of the probability of good quality";
+    limb_error_limits: Limits, "quality.limb_error_pct" = "-Inf,15", "%", MinMax,
+        "Limits of the departure from III = II - I";
+    lead_i_limits: Limits, "quality.lead_i_corr" = "-0.3,Inf", "", MinMax,
+        "Limits of the agreement of lead I with the chest leads, which swapped arms make negative";
+    clipped_limits: Limits, "quality.pct_clipped" = "-Inf,0.2", "%", MinMax,
+        "Limits of the share of the worst lead that is clipped";
+    mains_limits: Limits, "quality.mains_mv" = "-Inf,0.05", "mV", MinMax,
+        "Limits of the worst lead's mains hum";
+    amplitude_limits: Limits, "quality.amplitude_mv" = "0.2,6", "mV", MinMax,
+        "Limits of the median beat's range in the median lead";
 }

@@ -1,8 +1,11 @@
 //! Tests of the public interface. The ignored ones read real ECGs from the
 //! folder that `ECGLAKE_DATA` names.
 
+mod accuracy;
 mod archives;
 mod columns;
+mod faults;
+mod rate;
 mod reference;
 mod robustness;
 mod simulated;

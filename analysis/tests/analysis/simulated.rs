@@ -184,7 +184,7 @@ fn r_peaks_and_the_rate_stay_off_tall_pacing_spikes() {
         ("", Some(1)),
         ("cwt_spike_removal=1", Some(1)),
         ("cwt_spike_removal=1;interpolate=1;spike_removal=0", Some(1)),
-        ("spike_removal=0", None),
+        ("spike_removal=0;pkthresh=95", None),
     ] {
         let analysis = analyze(&ecg, &params(settings), &Options::default()).unwrap();
         let on_qrs = |peak: usize| {

@@ -1,0 +1,74 @@
+//! A QRS detector that needs no settings, for one lead or many.
+
+mod envelope;
+mod select;
+mod shape;
+
+use crate::Error;
+use crate::ecg::{MAX_MV, check_rate};
+use envelope::Envelope;
+
+/// A QRS complex, in samples of the ECG.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Complex {
+    /// The middle of its energy.
+    pub center: usize,
+    /// Its largest deflection, unless that lies past an end of the ECG.
+    pub peak: Option<usize>,
+}
+
+/// The complexes in finite, equally long leads of at least 1 s, at 50 Hz or more.
+pub(crate) fn complexes(leads: &[&[f64]], sample_rate_hz: f64) -> Vec<Complex> {
+    let envelope = Envelope::new(leads, sample_rate_hz);
+    let in_ecg = |k: usize| k * envelope.step + envelope.step / 2;
+    select::beats(&envelope)
+        .into_iter()
+        .map(|center| Complex {
+            center: in_ecg(center),
+            peak: shape::largest_deflection(&envelope, center).map(in_ecg),
+        })
+        .collect()
+}
+
+/// The values within `reach` of position `k`.
+#[inline(always)]
+fn near<T>(values: &[T], k: usize, reach: usize) -> &[T] {
+    &values[k.saturating_sub(reach)..values.len().min(k + reach + 1)]
+}
+
+/// The upper median of some values.
+fn median(values: &[f32]) -> f32 {
+    *values
+        .to_vec()
+        .select_nth_unstable_by(values.len() / 2, f32::total_cmp)
+        .1
+}
+
+/// The largest deflection of each QRS complex, to within 10 ms, in one or more
+/// leads in mV. They need no filtering.
+///
+/// The leads must be equally long, lack no sample and last at least 1 s. A complex
+/// that an end cuts is reported if its peak is in the leads.
+pub fn detect_qrs(leads: &[&[f64]], sample_rate_hz: f64) -> Result<Vec<usize>, Error> {
+    check_rate(sample_rate_hz)?;
+    let len = leads.first().map_or(0, |lead| lead.len());
+    let usable = |lead: &&[f64]| lead.len() == len && lead.iter().all(|mv| mv.abs() <= MAX_MV);
+    if !leads.iter().all(usable) {
+        return Err(Error::Mismatch(
+            "the leads differ in length, or lack samples",
+        ));
+    }
+    let seconds = len as f64 / sample_rate_hz;
+    if seconds < 1.0 {
+        return Err(Error::TooShort {
+            seconds,
+            needed: 1.0,
+        });
+    }
+    let mut peaks: Vec<_> = complexes(leads, sample_rate_hz)
+        .iter()
+        .filter_map(|complex| complex.peak)
+        .collect();
+    peaks.dedup();
+    Ok(peaks)
+}

@@ -1,0 +1,213 @@
+//! Faults of the recording itself: wiring, saturation, mains hum and wrong units.
+
+use std::f64::consts::TAU;
+
+use crate::kernels::{Isa, Selector, dot, mean_and_variance};
+use crate::series::{median, samples};
+use crate::{Ecg, Lead, MedianBeat};
+
+const MAINS_HZ: [f64; 2] = [50.0, 60.0];
+/// Limb leads that vary less than this are compared with it, since rounding is all they hold.
+const LEAST_LIMB_MV: f64 = 0.05;
+/// An amplifier's limit lies at least this far from a lead's mean.
+const NEAREST_RAIL_MV: f64 = 0.2;
+/// A rounded crest is flat too, but is neither reached at this slope nor so long.
+const CLIPPING_MV_PER_MS: f64 = 0.005;
+const LONGEST_CREST_MS: f64 = 100.0;
+/// Lead I from V1 to V6 and aVF, none of which a swap of the arms changes. The weights are a
+/// least-squares fit to the median beats of LUDB, PTB-XL and Chapman-Shaoxing.
+const LEAD_I_WEIGHTS: [(Lead, f64); 7] = [
+    (Lead::V1, -0.35),
+    (Lead::V2, 0.14),
+    (Lead::V3, 0.03),
+    (Lead::V4, -0.02),
+    (Lead::V5, 0.14),
+    (Lead::V6, 0.31),
+    (Lead::AVF, -0.13),
+];
+/// Larger waves are scaled down to about this, so that P and T count beside the QRS.
+const LEVELLING_MV: f64 = 0.1;
+
+/// The figures that reveal a faulty recording.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Faults {
+    /// The SD of II − I − III, as a share of that of the three leads.
+    pub limb_error_pct: f64,
+    /// The correlation of lead I with what the leads off the arms predict.
+    pub lead_i_correlation: Option<f64>,
+    /// The greatest share of one lead that lies flat at its highest or lowest value.
+    pub clipped_pct: f64,
+    /// The greatest steady amplitude at 50 or 60 Hz, if the sampling rate can show it.
+    pub mains_mv: Option<f64>,
+    /// The median over the leads of the median beat's range.
+    pub amplitude_mv: Option<f64>,
+}
+
+/// Looks for faults in the raw ECG and in its median beat.
+pub fn find_faults(ecg: &Ecg, median: &MedianBeat) -> Faults {
+    // The augmented leads add nothing: they are sums of these.
+    let recorded = Lead::INDEPENDENT.into_iter().chain([Lead::III]);
+    let leads: Vec<_> = recorded.filter_map(|lead| ecg.leads().get(lead)).collect();
+    let rate_hz = ecg.sample_rate_hz();
+    Faults {
+        limb_error_pct: limb_error_pct(ecg),
+        lead_i_correlation: lead_i_correlation(median),
+        clipped_pct: leads
+            .iter()
+            .map(|mv| clipped_pct(mv, rate_hz))
+            .fold(0.0, f64::max),
+        mains_mv: (MAINS_HZ.into_iter())
+            .filter(|hz| 2.1 * hz < rate_hz)
+            .map(|hz| hum_mv(&leads, hz, rate_hz))
+            .reduce(f64::max),
+        amplitude_mv: amplitude_mv(median),
+    }
+}
+
+fn limb_error_pct(ecg: &Ecg) -> f64 {
+    let limbs = [Lead::I, Lead::II, Lead::III]
+        .map(|lead| ecg.leads().get(lead).expect("an ECG has 12 leads"));
+    let [i, ii, iii] = limbs;
+    let variance = |mv: &[f64]| mean_and_variance(Isa::chosen(), mv).1;
+    let error: Vec<f64> = i
+        .iter()
+        .zip(ii)
+        .zip(iii)
+        .map(|((i, ii), iii)| ii - i - iii)
+        .collect();
+    let size_mv = (limbs.map(variance).iter().sum::<f64>() / 3.0).sqrt();
+    100.0 * variance(&error).sqrt() / size_mv.max(LEAST_LIMB_MV)
+}
+
+fn lead_i_correlation(median: &MedianBeat) -> Option<f64> {
+    let window = median.window();
+    let (mut predicted, mut power) = (vec![0.0; window.len()], vec![0.0; window.len()]);
+    for (lead, weight) in LEAD_I_WEIGHTS {
+        let mv = &median.lead(lead)?[window.clone()];
+        for ((predicted, power), mv) in predicted.iter_mut().zip(&mut power).zip(mv) {
+            *predicted += weight * mv;
+            *power += mv * mv / LEAD_I_WEIGHTS.len() as f64;
+        }
+    }
+    let (mut xy, mut xx, mut yy) = (0.0, 0.0, 0.0);
+    for ((x, y), power) in median.lead(Lead::I)?[window]
+        .iter()
+        .zip(predicted)
+        .zip(power)
+    {
+        let weight = ((power + x * x).sqrt() + LEVELLING_MV).powi(-2);
+        xy += weight * x * y;
+        xx += weight * x * x;
+        yy += weight * y * y;
+    }
+    Some(xy / (xx * yy).sqrt()).filter(|correlation| correlation.is_finite())
+}
+
+fn clipped_pct(mv: &[f64], sample_rate_hz: f64) -> f64 {
+    let (mean, _) = mean_and_variance(Isa::chosen(), mv);
+    let [step, shortest, longest] =
+        [4.0, 6.0, LONGEST_CREST_MS].map(|ms| samples(ms, sample_rate_hz).max(1));
+    let steep_mv = CLIPPING_MV_PER_MS * step as f64 * 1000.0 / sample_rate_hz;
+    let mut clipped = 0;
+    for rail in extremes(mv) {
+        let count = Isa::chosen().run(
+            #[inline(always)]
+            |_| mv.iter().filter(|&&x| x == rail).count(),
+        );
+        if count < 3 || (rail - mean).abs() < NEAREST_RAIL_MV {
+            continue;
+        }
+        let mut end = 0;
+        while let Some(skipped) = mv[end..].iter().position(|&x| x == rail) {
+            let start = end + skipped;
+            end = start + mv[start..].iter().take_while(|&&x| x == rail).count();
+            let falls = |k: usize| mv.get(k).is_some_and(|x| (x - rail).abs() > steep_mv);
+            let steep = falls(start.wrapping_sub(step)) && falls(end - 1 + step);
+            // Some devices pad a recording by repeating its first or last sample.
+            let padding = (start == 0 || end == mv.len()) && end - start < 5 * longest;
+            if (end - start > longest && !padding) || (steep && end - start >= shortest.max(3)) {
+                clipped += end - start;
+            }
+        }
+    }
+    100.0 * clipped as f64 / mv.len() as f64
+}
+
+/// The least and the greatest of some values.
+fn extremes(mv: &[f64]) -> [f64; 2] {
+    const LANES: usize = 16;
+    let (blocks, rest) = mv.as_chunks::<LANES>();
+    let (low, high) = Isa::chosen().run(
+        #[inline(always)]
+        |_| {
+            let (mut low, mut high) = ([mv[0]; LANES], [mv[0]; LANES]);
+            for block in blocks {
+                for k in 0..LANES {
+                    low[k] = if block[k] < low[k] { block[k] } else { low[k] };
+                    high[k] = if block[k] > high[k] {
+                        block[k]
+                    } else {
+                        high[k]
+                    };
+                }
+            }
+            (low, high)
+        },
+    );
+    [
+        low.iter().chain(rest).copied().fold(mv[0], f64::min),
+        high.iter().chain(rest).copied().fold(mv[0], f64::max),
+    ]
+}
+
+/// The worst lead's amplitude at one frequency. A QRS has some at any frequency, so
+/// this is the lower quartile over the seconds of the ECG.
+fn hum_mv(leads: &[&[f64]], hz: f64, sample_rate_hz: f64) -> f64 {
+    let (isa, second) = (Isa::chosen(), sample_rate_hz as usize);
+    let (sin, cos) = (TAU * hz / sample_rate_hz).sin_cos();
+    let turn = |&(x, y): &(f64, f64)| Some((x * cos - y * sin, x * sin + y * cos));
+    let (cosine, sine): (Vec<_>, Vec<_>) = std::iter::successors(Some((1.0, 0.0)), turn)
+        .take(second)
+        .unzip();
+    // At a rate that is not whole, the waves have a mean, which an offset would pass through.
+    let waves = [cosine, sine].map(|wave| {
+        let mean = wave.iter().sum::<f64>() / second as f64;
+        wave.iter().map(|x| x - mean).collect::<Vec<_>>()
+    });
+    let mut selector = Selector::default();
+    let steady = |mv: &&[f64]| {
+        let power = |block| {
+            waves
+                .iter()
+                .map(|wave| dot(isa, block, wave).powi(2))
+                .sum::<f64>()
+        };
+        let powers: Vec<_> = mv.chunks_exact(second).map(power).collect();
+        2.0 * selector.quantile(&powers, 0.25).sqrt() / second as f64
+    };
+    leads.iter().map(steady).fold(0.0, f64::max)
+}
+
+fn amplitude_mv(beat: &MedianBeat) -> Option<f64> {
+    let leads = Lead::STANDARD
+        .into_iter()
+        .filter_map(|lead| beat.lead(lead));
+    let ranges = leads
+        .map(|mv| extremes(&mv[beat.window()]))
+        .map(|[low, high]| high - low);
+    Some(median(ranges)).filter(|mv| mv.is_finite())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_held_last_sample_is_padding_but_a_long_plateau_is_clipping() {
+        let ramp =
+            |top: f64| -> Vec<f64> { (0..5000).map(|k| f64::from(k).min(top) / 1000.0).collect() };
+        assert_eq!(clipped_pct(&ramp(4900.0), 500.0), 0.0);
+        assert_eq!(clipped_pct(&ramp(4000.0), 500.0), 20.0);
+    }
+}

@@ -1,0 +1,168 @@
+//! The heart rate with default parameters, over simulated rhythms.
+
+use ecglake_analysis::stages::detect_qrs;
+use ecglake_analysis::{Analysis, Ecg, Lead, Leads, Options, Value, analyze};
+use ecglake_simulator::{Conduction, Rhythm, Simulation};
+
+use crate::{number, params, value};
+
+const SEEDS: u64 = 60;
+
+fn leads(simulation: &Simulation) -> Leads {
+    let mut recording = simulation.recording().unwrap();
+    recording.leads(0..recording.num_samples).unwrap()
+}
+
+fn run(
+    leads: Leads,
+    sample_rate_hz: f64,
+    settings: &str,
+) -> Result<Analysis, ecglake_analysis::Error> {
+    let params = params(&format!("median_reanno_method=Std;{settings}"));
+    analyze(
+        &Ecg::try_new(sample_rate_hz, leads)?,
+        &params,
+        &Options::default(),
+    )
+}
+
+/// The true rate with and without each beat whose QRS an end cuts.
+fn true_rates(simulation: &Simulation) -> Vec<f64> {
+    let (beats, rate_hz) = (simulation.beats().unwrap(), simulation.sample_rate_hz);
+    let last = beats.len() - 1;
+    let cut_first = usize::from(beats[0].q_on < 0);
+    let cut_last = usize::from(beats[last].q_off as f64 >= simulation.duration_s * rate_hz);
+    [
+        (0, last),
+        (cut_first, last),
+        (0, last - cut_last),
+        (cut_first, last - cut_last),
+    ]
+    .map(|(a, b)| 60.0 * rate_hz * (b - a) as f64 / (beats[b].r_peak - beats[a].r_peak) as f64)
+    .into()
+}
+
+/// Rates from 30 bpm to `fastest_bpm`, cut at every phase of the beat.
+fn sweep(fastest_bpm: f64, kind: Simulation) {
+    let mut misses = Vec::new();
+    let bpm = |seed: u64| 30.0 + 220.0 * seed as f64 / (SEEDS - 1) as f64;
+    for seed in (0..SEEDS).take_while(|&seed| bpm(seed) <= fastest_bpm) {
+        let simulation = Simulation {
+            seed,
+            hr_bpm: bpm(seed),
+            start_phase: (seed as f64 * 0.618).fract(),
+            sample_rate_hz: [500.0, 250.0, 500.0, 1000.0][seed as usize % 4],
+            wander_mv: 0.1,
+            ..kind.clone()
+        };
+        let truth = true_rates(&simulation);
+        let found = run(leads(&simulation), simulation.sample_rate_hz, "")
+            .map(|analysis| ["hr", "num_beats"].map(|name| number(&analysis, name)));
+        let right = |&[hr, kept]: &[f64; 2]| {
+            kept >= 1.0 && truth.iter().any(|truth| (hr / truth - 1.0).abs() <= 0.02)
+        };
+        if !found.as_ref().is_ok_and(right) {
+            misses.push(format!("seed {seed}: {found:.1?} at {:.1} bpm", truth[0]));
+        }
+    }
+    assert!(misses.is_empty(), "{}", misses.join("\n"));
+}
+
+macro_rules! sweeps {
+    ($($name:ident to $bpm:literal: { $($field:ident: $value:expr),* })*) => {$(
+        #[test]
+        fn $name() {
+            sweep($bpm, Simulation { $($field: $value,)* ..Simulation::default() });
+        }
+    )*};
+}
+
+// Faster bigeminy passes for half the rate with tall T waves, and faster fibrillation
+// has beats under 170 ms apart. Faster paced beats fuse, and may leave none to mark.
+sweeps! {
+    in_sinus_rhythm to 250.0: {}
+    in_bigeminy to 247.0: { bigeminy: true }
+    with_pacing_spikes to 240.0: { paced: true }
+    with_tall_t_waves to 250.0: { t_amplitude: 4.0 }
+    with_a_flat_lead to 250.0: { flat_lead: Some(Lead::V2) }
+    in_left_bundle_branch_block to 250.0: { conduction: Conduction::Lbbb }
+    in_atrial_fibrillation to 190.0: { rhythm: Rhythm::AtrialFibrillation }
+    with_noise_and_hum to 250.0: { noise_mv: 0.05, mains_mv: 0.2 }
+}
+
+#[test]
+fn right_peaks_are_left_alone_and_wrong_ones_are_reported() {
+    let at = |hr_bpm, settings| {
+        let simulation = Simulation {
+            hr_bpm,
+            ..Simulation::default()
+        };
+        run(leads(&simulation), 500.0, settings).unwrap()
+    };
+    let slow = at(70.0, "");
+    assert_eq!(value(&slow, "beats_corrected"), Value::Bool(Some(false)));
+    assert_eq!(value(&slow, "beat_correction"), Value::Text(None));
+    assert_eq!(slow.beats, at(70.0, "maxBPM=150").beats);
+
+    let fast = at(200.0, "");
+    assert_eq!(value(&fast, "beats_corrected"), Value::Bool(Some(true)));
+    assert_eq!(
+        value(&fast, "beat_correction"),
+        Value::Text(Some("missed".into()))
+    );
+    for settings in ["maxBPM=150", "pkthresh=95"] {
+        let by_hand = at(200.0, settings);
+        assert_eq!(value(&by_hand, "beats_corrected"), Value::Bool(Some(false)));
+        assert!(number(&by_hand, "hr") < 150.0);
+    }
+}
+
+#[test]
+fn an_artefact_does_not_take_the_threshold() {
+    let simulation = Simulation::default();
+    let mut leads = leads(&simulation);
+    let mut mv = leads.remove(Lead::V6).unwrap();
+    for (k, x) in mv[2000..2700].iter_mut().enumerate() {
+        *x += 6.0 * (k as f64 / 700.0 * std::f64::consts::TAU * 4.0).sin();
+    }
+    leads.insert(Lead::V6, mv);
+    assert!(
+        (number(
+            &run(leads.clone(), 500.0, "pkthresh=95").unwrap(),
+            "num_beats"
+        )) < 5.0
+    );
+    assert!((number(&run(leads, 500.0, "").unwrap(), "hr") - 70.0).abs() < 1.4);
+}
+
+#[test]
+fn one_lead_will_do_at_any_sampling_rate() {
+    for sample_rate_hz in [50.0, 100.0, 128.0, 360.0, 977.0, 8000.0] {
+        let simulation = Simulation {
+            sample_rate_hz,
+            ..Simulation::default()
+        };
+        let truth = simulation.beats().unwrap();
+        let peaks =
+            detect_qrs(&[leads(&simulation).get(Lead::II).unwrap()], sample_rate_hz).unwrap();
+        assert_eq!(peaks.len(), truth.len(), "at {sample_rate_hz} Hz");
+        for (peak, beat) in peaks.into_iter().zip(truth) {
+            assert!((beat.q_on..=beat.q_off).contains(&(peak as i64)));
+        }
+    }
+}
+
+#[test]
+fn the_detector_refuses_bad_leads_and_finds_nothing_in_a_flat_one() {
+    let flat = [0.3; 500];
+    assert_eq!(detect_qrs(&[&flat], 250.0).unwrap(), [0; 0]);
+    for leads in [
+        &[][..],
+        &[&flat[..100]],
+        &[&flat[..], &flat[1..]],
+        &[&[f64::NAN; 500][..]],
+    ] {
+        assert!(detect_qrs(leads, 250.0).is_err());
+    }
+    assert!(detect_qrs(&[&flat], f64::NAN).is_err());
+}
