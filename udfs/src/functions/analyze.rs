@@ -1,0 +1,125 @@
+//! `ecg_analyze`: the whole method in one call.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::{Arc, LazyLock};
+
+use datafusion::arrow::array::{ArrayRef, AsArray};
+use datafusion::arrow::datatypes::DataType;
+use datafusion::common::Result;
+use datafusion::logical_expr::ScalarUDF;
+use ecglake_analysis::{Ecg, MarkedBeat, Options, Params, analyze};
+
+use super::{ECG, PARAMS};
+use crate::Models;
+use crate::fields::text_at;
+use crate::function::{Argument, Declaration, Takes, argument, each_row};
+use crate::settings::{Anno, ParamsColumn};
+use crate::signals::{Segment, Segments};
+use crate::tables::{Analyzed, Columns, MEDIANS, QUALITY, RESULTS, beat_lists};
+
+type Outcome = std::result::Result<Analyzed, String>;
+
+static OUTCOME: LazyLock<Columns<Outcome>> = LazyLock::new(|| {
+    fn successes<'a>(rows: &[Option<&'a Outcome>]) -> Vec<Option<&'a Analyzed>> {
+        rows.iter().map(|row| (*row)?.as_ref().ok()).collect()
+    }
+    Columns::<Outcome>::default()
+        .with_array("results", "", "", |rows| {
+            Arc::new(RESULTS.structs(&successes(rows)))
+        })
+        .with_array("beats", "", "", |rows| {
+            let beats = successes(rows)
+                .into_iter()
+                .map(|row| row.map(|row| (row.start, &row.analysis.beats[..])));
+            beat_lists(&beats.collect::<Vec<_>>())
+        })
+        .with_array("medians", "", "", |rows| {
+            Arc::new(MEDIANS.structs(&successes(rows)))
+        })
+        .with_array("quality", "", "", |rows| {
+            Arc::new(QUALITY.structs(&successes(rows)))
+        })
+        .with("error", "", "", |row| row.as_ref().err().cloned())
+});
+
+const ANNO: Argument = argument(
+    "anno",
+    Takes::Text,
+    "The text of a `.anno` file, whose beats and parameters prevail",
+);
+
+pub(super) fn function(models: &Models) -> Arc<ScalarUDF> {
+    let models = models.clone();
+    Declaration {
+        name: "ecg_analyze",
+        description: "Analyses an ECG as the `analyze` job does. The fields `results`, `beats`, `medians` and `quality` \
+                      have the columns of those tables. If the analysis fails they are NULL, and `error` says why.",
+        required: &[ECG],
+        optional: &[PARAMS, ANNO],
+        example: "select ecg_id, ecg_analyze(ecg, 'transform_matrix_str=Dower').results.svg_area_mag from waveforms",
+        returns: DataType::Struct(OUTCOME.fields()),
+    }
+    .with_body(move |arguments| invoke(arguments, &models))
+}
+
+fn invoke(arguments: &[ArrayRef], models: &Models) -> Result<ArrayRef> {
+    let segments = Segments::try_new(&arguments[0])?;
+    let params = ParamsColumn::try_new(&arguments[1])?;
+    let outcomes = each_row(arguments[0].len(), |row| {
+        let segment = segments.get(row)?;
+        let anno = text_at(arguments[2].as_string(), row);
+        // One ECG that meets a bug must not end a job of millions.
+        let outcome = catch_unwind(AssertUnwindSafe(|| {
+            analyze_segment(&segment, params.get(row), anno, models)
+        }));
+        Some(outcome.unwrap_or_else(|_| {
+            Err("ecglake failed on this ECG through a fault of its own; please report it".into())
+        }))
+    });
+    Ok(Arc::new(OUTCOME.structs(
+        &outcomes.iter().map(Option::as_ref).collect::<Vec<_>>(),
+    )))
+}
+
+fn analyze_segment(
+    segment: &Segment,
+    params: &Params,
+    anno: Option<&str>,
+    models: &Models,
+) -> Outcome {
+    let anno = anno
+        .map(Anno::parse)
+        .transpose()
+        .map_err(|cause| format!("its .anno file is unusable: {cause}"))?;
+    let own_params = anno.as_ref().map(|anno| anno.apply(params)).transpose()?;
+    let beats = anno
+        .as_ref()
+        .map(|anno| beats_within(segment, &anno.beats))
+        .unwrap_or_default();
+    let options = Options {
+        beats: Some(&beats[..]).filter(|beats| !beats.is_empty()),
+        ..models.options()
+    };
+    let analysis = Ecg::try_new(segment.sample_rate_hz, segment.leads())
+        .and_then(|ecg| analyze(&ecg, own_params.as_ref().unwrap_or(params), &options));
+    Ok(Analyzed {
+        start: segment.start_sample,
+        analysis: analysis.map_err(|error| error.to_string())?,
+    })
+}
+
+/// The beats that lie within the segment, counted from its start.
+fn beats_within(segment: &Segment, beats: &[MarkedBeat]) -> Vec<MarkedBeat> {
+    let start = segment.start_sample as usize;
+    let within = beats
+        .iter()
+        .filter(|beat| beat.q_on >= start && beat.t_off < start + segment.num_samples());
+    within
+        .map(|beat| MarkedBeat {
+            q_on: beat.q_on - start,
+            r_peak: beat.r_peak - start,
+            q_off: beat.q_off - start,
+            t_off: beat.t_off - start,
+        })
+        .collect()
+}

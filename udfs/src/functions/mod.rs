@@ -1,0 +1,32 @@
+//! The SQL functions.
+
+mod analyze;
+mod formulas;
+mod similarity;
+
+use std::sync::Arc;
+
+use datafusion::logical_expr::ScalarUDF;
+
+use crate::Models;
+use crate::function::{Argument, Takes, argument};
+
+const ECG: Argument = argument(
+    "ecg",
+    Takes::Record,
+    "The column `ecg` of `waveforms`, or what another stage made of it",
+);
+const PARAMS: Argument = argument(
+    "params",
+    Takes::Text,
+    "Parameters that differ from the defaults, as `name=value;name=value`",
+);
+
+/// Every function, ready for `SessionContext::register_udf`.
+pub fn functions(models: &Models) -> Vec<Arc<ScalarUDF>> {
+    [
+        vec![analyze::function(models), similarity::function()],
+        formulas::functions(),
+    ]
+    .concat()
+}

@@ -1,0 +1,41 @@
+//! The networks that the functions use.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use ecglake_analysis::Options;
+use ecglake_models::FiducialNetwork;
+
+/// The networks that the functions use: by default, the embedded ones.
+#[derive(Clone)]
+pub struct Models {
+    fiducials: Arc<FiducialNetwork>,
+}
+
+impl Default for Models {
+    fn default() -> Self {
+        Self {
+            fiducials: Arc::new(FiducialNetwork::embedded()),
+        }
+    }
+}
+
+impl Models {
+    /// Places the median beat's fiducials with this ONNX file instead.
+    pub fn with_fiducial_network(mut self, onnx: Vec<u8>) -> Result<Self, ecglake_models::Error> {
+        self.fiducials = Arc::new(FiducialNetwork::from_bytes(onnx)?);
+        Ok(self)
+    }
+
+    /// Each model's role and the hash of its file.
+    pub fn versions(&self) -> BTreeMap<String, String> {
+        [("fiducials".into(), self.fiducials.version())].into()
+    }
+
+    pub(crate) fn options(&self) -> Options<'_> {
+        Options {
+            delineator: Some(&*self.fiducials),
+            ..Options::default()
+        }
+    }
+}

@@ -1,0 +1,77 @@
+//! Derives `ecg_id` from a recording's content.
+//!
+//! Stored lakes recognise an ECG by this hash, so what goes into it must never change.
+
+use datafusion::arrow::datatypes::ToByteSlice;
+use ecglake_formats::{Recording, Samples};
+
+use super::Segment;
+
+/// Hashes the rate, the patient, the time and each channel's label, scale and
+/// samples. The file's name and format, the order of its channels and its
+/// other metadata play no part.
+pub struct Identity(blake3::Hasher);
+
+impl Identity {
+    /// Begins with what is known without the samples. With a key, the id cannot
+    /// be matched to a source file by anyone who lacks the key.
+    pub fn of(recording: &Recording, key: Option<&[u8; 32]>) -> Self {
+        let mut identity = Self(key.map_or_else(blake3::Hasher::new, blake3::Hasher::new_keyed));
+        let metadata = &recording.metadata;
+        identity.add(&recording.sample_rate_hz.to_le_bytes());
+        identity.add(
+            metadata
+                .patient_id
+                .as_deref()
+                .unwrap_or_default()
+                .as_bytes(),
+        );
+        let time = metadata
+            .acquired_at
+            .map_or(i64::MIN, |time| time.and_utc().timestamp());
+        identity.add(&time.to_le_bytes());
+        identity
+    }
+
+    /// Takes in the next segment.
+    pub fn update(&mut self, segment: &Segment) {
+        let others = segment
+            .other_rates
+            .iter()
+            .map(|other| (&other.channel, &other.samples));
+        let mut channels: Vec<_> = segment
+            .channels
+            .iter()
+            .map(|(channel, samples)| (channel, samples))
+            .chain(others)
+            .collect();
+        channels.sort_by_key(|(channel, _)| &channel.label);
+        for (channel, samples) in channels {
+            self.add(channel.label.as_bytes());
+            // Readers reach one scale by different roundings.
+            self.add(format!("{:.9e} {:.9e}", channel.scale, channel.baseline + 0.0).as_bytes());
+            // Samples are hashed apart, because BLAKE3 is fastest from the start of a hash.
+            let hash = blake3::hash(match samples {
+                Samples::Counts(counts) => counts.to_byte_slice(),
+                Samples::Floats(floats) => floats.to_byte_slice(),
+            });
+            self.add(hash.as_bytes());
+        }
+    }
+
+    /// 32 hexadecimal digits.
+    pub fn finish(&self) -> String {
+        self.0.finalize().to_hex()[..32].to_owned()
+    }
+
+    fn add(&mut self, bytes: &[u8]) {
+        self.0
+            .update(&(bytes.len() as u64).to_le_bytes())
+            .update(bytes);
+    }
+}
+
+const _: () = assert!(
+    cfg!(target_endian = "little"),
+    "samples are hashed as they lie in memory"
+);

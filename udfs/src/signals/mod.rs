@@ -1,0 +1,468 @@
+//! The rows of `signals`: a recording's samples, cut into segments, without loss.
+
+mod identity;
+mod read;
+
+use std::ops::Range;
+use std::sync::{Arc, LazyLock};
+
+use datafusion::arrow::array::{Array, ArrayRef, AsArray, Int32Array, RecordBatch, StructArray};
+use ecglake_formats::{Channel, OtherRate, Recording, Samples};
+use ecglake_leads::{Lead, Leads};
+
+use crate::tables::{self, Cell, Columns, list, nulls_unless};
+pub use identity::Identity;
+pub use read::Segments;
+
+const LONGEST_WHOLE_S: f64 = 120.0;
+const SEGMENT_S: f64 = 60.0;
+/// A shorter remainder holds too few beats, and stays with the segment before it.
+const SHORTEST_S: f64 = 5.0;
+
+/// One row of `signals`.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Segment {
+    /// The recording.
+    pub ecg_id: String,
+    /// Its number in the recording.
+    pub number: i32,
+    /// Its first sample in the recording.
+    pub start_sample: i64,
+    /// Samples per second.
+    pub sample_rate_hz: f64,
+    /// How many samples are ECG, if a calibration pulse follows.
+    pub ecg_samples: Option<i32>,
+    /// Whether analysis passes over the stored III, aVR, aVL and aVF.
+    pub rederive_limb_leads: bool,
+    /// The stored channels.
+    pub channels: Vec<(Channel, Samples)>,
+    /// The channels recorded at another rate, untouched.
+    pub other_rates: Vec<OtherRate>,
+}
+
+/// One lead of a segment.
+pub struct Trace {
+    /// The lead's name, or else the file's label.
+    pub label: String,
+    /// The position of its first sample in the recording.
+    pub start_sample: i64,
+    /// NaN where a sample is missing.
+    pub mv: Vec<f64>,
+}
+
+/// The stretches into which a recording is cut.
+pub fn segment_ranges(recording: &Recording) -> impl ExactSizeIterator<Item = Range<u64>> + use<> {
+    let (total, rate) = (recording.num_samples, recording.sample_rate_hz);
+    let length = if total as f64 <= LONGEST_WHOLE_S * rate {
+        total
+    } else {
+        (SEGMENT_S * rate).round() as u64
+    }
+    .max(1);
+    let has_tail = (total % length) as f64 >= SHORTEST_S * rate;
+    let count = total / length + u64::from(has_tail);
+    (0..count as usize).map(move |k| {
+        k as u64 * length..if k as u64 + 1 == count {
+            total
+        } else {
+            (k as u64 + 1) * length
+        }
+    })
+}
+
+impl Segment {
+    /// Decodes one of the recording's [`segment_ranges`]. Its `ecg_id` is left empty.
+    pub fn read(
+        recording: &mut Recording,
+        number: usize,
+        range: Range<u64>,
+    ) -> Result<Self, ecglake_formats::Error> {
+        let ecg_samples = recording.ecg_samples.filter(|end| *end < range.end);
+        Ok(Self {
+            ecg_id: String::new(),
+            number: number as i32,
+            start_sample: range.start as i64,
+            sample_rate_hz: recording.sample_rate_hz,
+            ecg_samples: ecg_samples.map(|end| end.saturating_sub(range.start) as i32),
+            rederive_limb_leads: recording.rederive_limb_leads,
+            channels: recording
+                .channels
+                .iter()
+                .cloned()
+                .zip(recording.samples.read(range.clone())?)
+                .collect(),
+            other_rates: recording.samples.read_other_rates(range)?,
+        })
+    }
+
+    /// Samples per channel.
+    pub fn num_samples(&self) -> usize {
+        self.channels
+            .first()
+            .map_or(0, |(_, samples)| samples.len())
+    }
+
+    /// The stored standard and Frank leads, in mV.
+    fn stored_leads(
+        &self,
+        wanted: impl Fn(Lead) -> bool,
+    ) -> impl Iterator<Item = (Lead, Vec<f64>)> {
+        self.channels.iter().filter_map(move |(channel, samples)| {
+            Some((
+                channel.lead.filter(|lead| wanted(*lead))?,
+                channel.values(samples),
+            ))
+        })
+    }
+
+    /// The leads as analysis gets them.
+    pub fn leads(&self) -> Leads {
+        let has = |lead| {
+            self.channels
+                .iter()
+                .any(|(channel, _)| channel.lead == Some(lead))
+        };
+        let rederive = self.rederive_limb_leads && has(Lead::I) && has(Lead::II);
+        let mut leads = Leads::default();
+        for (lead, mut mv) in
+            self.stored_leads(|lead| !(rederive && Lead::LIMB[2..].contains(&lead)))
+        {
+            mv.truncate(
+                self.ecg_samples
+                    .map_or(usize::MAX, |count| count.max(0) as usize),
+            );
+            leads.insert(lead, mv);
+        }
+        leads
+    }
+
+    /// Every stored voltage, and the limb leads that follow from them. With
+    /// `as_recorded`, a channel of another rate keeps that rate.
+    pub fn voltages(&self, as_recorded: bool) -> Vec<Trace> {
+        let trace = |label: &str, mv| Trace {
+            label: label.into(),
+            start_sample: self.start_sample,
+            mv,
+        };
+        let mut leads: Leads = self.stored_leads(|_| true).collect();
+        leads.complete_limb_leads();
+        let named = Lead::ALL
+            .into_iter()
+            .filter_map(|lead| Some(trace(lead.name(), leads.remove(lead)?)));
+        let others = self
+            .channels
+            .iter()
+            .filter(|(channel, _)| channel.lead.is_none() && channel.unit == "mV");
+        let mut traces: Vec<_> = named
+            .chain(others.map(|(channel, samples)| trace(&channel.label, channel.values(samples))))
+            .collect();
+        for other in self
+            .other_rates
+            .iter()
+            .filter(|other| as_recorded && other.channel.unit == "mV")
+        {
+            traces.retain(|resampled| resampled.label != other.channel.label);
+            traces.push(Trace {
+                start_sample: other.start_sample as i64,
+                ..trace(&other.channel.label, other.channel.values(&other.samples))
+            });
+        }
+        traces
+    }
+
+    fn channel(&self, lead: Lead) -> Option<Stored<'_>> {
+        self.channels
+            .iter()
+            .find(|(channel, _)| channel.lead == Some(lead))
+            .map(|(channel, samples)| (channel, samples))
+    }
+}
+
+/// The table of these segments.
+pub fn batch(segments: &[Segment]) -> RecordBatch {
+    SIGNALS.batch(segments)
+}
+
+/// How many samples, in all channels together, the rows of a batch of `signals` hold.
+pub fn count_samples(batch: &RecordBatch) -> u64 {
+    fn items(array: &dyn Array) -> usize {
+        if let Some(fields) = array.as_struct_opt() {
+            return fields.columns().iter().map(|column| items(column)).sum();
+        }
+        array.as_list_opt::<i32>().map_or(0, |lists| {
+            lists
+                .iter()
+                .flatten()
+                .map(|list| {
+                    if list.data_type().is_nested() {
+                        items(&list)
+                    } else {
+                        list.len()
+                    }
+                })
+                .sum()
+        })
+    }
+    batch
+        .columns()
+        .iter()
+        .map(|column| items(column) as u64)
+        .sum()
+}
+
+type Stored<'a> = (&'a Channel, &'a Samples);
+
+fn counts<'a>(channels: impl Iterator<Item = Option<Stored<'a>>>) -> ArrayRef {
+    let lists: Vec<_> = channels
+        .map(|stored| match stored? {
+            (_, Samples::Counts(counts)) => Some(&counts[..]),
+            _ => None,
+        })
+        .collect();
+    let items = lists.iter().flatten().copied().collect::<Vec<_>>().concat();
+    let nulls = nulls_unless(&items, |count| *count != Samples::MISSING);
+    let lengths: Vec<_> = lists.iter().map(|list| list.map(<[i32]>::len)).collect();
+    list(Arc::new(Int32Array::new(items.into(), nulls)), &lengths)
+}
+
+fn floats<'a>(channels: impl Iterator<Item = Option<Stored<'a>>>) -> ArrayRef {
+    let values = |stored: Option<Stored>| {
+        stored
+            .filter(|(_, samples)| matches!(samples, Samples::Floats(_)))
+            .map(|(channel, samples)| channel.values(samples))
+    };
+    Vec::<f64>::array(channels.map(values).collect())
+}
+
+fn of_counts(stored: Option<Stored<'_>>) -> Option<&Channel> {
+    stored
+        .filter(|(_, samples)| matches!(samples, Samples::Counts(_)))
+        .map(|(channel, _)| channel)
+}
+
+/// The list of each row's unnamed channels, and of those at another rate.
+fn other_leads(rows: &[Option<&Segment>]) -> ArrayRef {
+    let mut items: Vec<(Stored, Option<&OtherRate>)> = Vec::new();
+    let mut lengths = Vec::new();
+    for row in rows.iter().flatten() {
+        let before = items.len();
+        items.extend(
+            row.channels
+                .iter()
+                .filter(|(channel, _)| channel.lead.is_none())
+                .map(|(channel, samples)| ((channel, samples), None)),
+        );
+        items.extend(
+            row.other_rates
+                .iter()
+                .map(|other| ((&other.channel, &other.samples), Some(other))),
+        );
+        lengths.push(Some(items.len() - before));
+    }
+    let stored = || items.iter().map(|(stored, _)| Some(*stored));
+    let own = || items.iter().map(|(_, other)| *other);
+    let columns = [
+        (
+            "label",
+            String::dense(
+                items
+                    .iter()
+                    .map(|((channel, _), _)| channel.label.clone())
+                    .collect(),
+            ),
+        ),
+        (
+            "unit",
+            String::dense(
+                items
+                    .iter()
+                    .map(|((channel, _), _)| channel.unit.clone())
+                    .collect(),
+            ),
+        ),
+        (
+            "scale",
+            f64::array(
+                stored()
+                    .map(|stored| Some(of_counts(stored)?.scale))
+                    .collect(),
+            ),
+        ),
+        (
+            "baseline",
+            f64::array(
+                stored()
+                    .map(|stored| Some(of_counts(stored)?.baseline))
+                    .collect(),
+            ),
+        ),
+        ("counts", counts(stored())),
+        ("floats", floats(stored())),
+        (
+            "sample_rate_hz",
+            f64::array(own().map(|other| Some(other?.sample_rate_hz)).collect()),
+        ),
+        (
+            "start_sample",
+            i64::array(
+                own()
+                    .map(|other| Some(other?.start_sample as i64))
+                    .collect(),
+            ),
+        ),
+    ];
+    let fields = columns.map(|(name, array)| {
+        (
+            tables::field(name, array.data_type().clone(), "", ""),
+            array,
+        )
+    });
+    list(Arc::new(StructArray::from(Vec::from(fields))), &lengths)
+}
+
+pub(crate) static SIGNALS: LazyLock<Columns<Segment>> = LazyLock::new(|| {
+    let mut columns = Columns::<Segment>::default()
+        .with("ecg_id", "", tables::ECG_ID, |row| row.ecg_id.clone())
+        .with("segment", "", tables::SEGMENT, |row| row.number)
+        .with(
+            "start_sample",
+            "sample",
+            "Where the segment begins in its recording",
+            |row| row.start_sample,
+        )
+        .with(
+            "num_samples",
+            "count",
+            "Samples per lead in the segment",
+            |row| row.num_samples() as i32,
+        )
+        .with("sample_rate_hz", "Hz", "Sampling rate", |row| {
+            row.sample_rate_hz
+        })
+        .with(
+            "ecg_samples",
+            "count",
+            "How many samples are analysed, if a calibration pulse follows them",
+            |row| row.ecg_samples,
+        )
+        .with(
+            "rederive_limb_leads",
+            "",
+            "Whether analysis derives III, aVR, aVL and aVF even if they are stored",
+            |row| row.rederive_limb_leads,
+        );
+    for lead in Lead::ALL {
+        let name = lead.name().to_lowercase();
+        let formula = format!(
+            "Lead {lead} as the device counted it: mV = (count - {name}_baseline) * {name}_scale"
+        );
+        columns = columns
+            .with_array(&name, "count", &formula, move |rows| {
+                counts(rows.iter().map(|row| (*row)?.channel(lead)))
+            })
+            .with(
+                &format!("{name}_scale"),
+                "mV",
+                &format!("One count of lead {lead}"),
+                move |row| of_counts(row.channel(lead)).map(|channel| channel.scale),
+            )
+            .with(
+                &format!("{name}_baseline"),
+                "count",
+                &format!("0 mV in lead {lead}"),
+                move |row| of_counts(row.channel(lead)).map(|channel| channel.baseline),
+            )
+            .with_array(
+                &format!("{name}_mv"),
+                "mV",
+                &format!("Lead {lead}, if the file has no integer counts"),
+                move |rows| floats(rows.iter().map(|row| (*row)?.channel(lead))),
+            );
+    }
+    let description = "Every other channel: `label`, `unit`, and either `counts` with `scale` and `baseline` or `floats` in that unit. \
+                       One recorded at another rate has its own `sample_rate_hz` and `start_sample`";
+    columns.with_array("other_leads", "", description, other_leads)
+});
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    fn stored() -> impl Strategy<Value = (f64, f64, Samples)> {
+        let count = prop_oneof![9 => any::<i32>(), 1 => Just(Samples::MISSING)];
+        prop_oneof![
+            (
+                1e-6..1.0,
+                -2048.0..2048.0,
+                prop::collection::vec(count, 5).prop_map(Samples::Counts)
+            ),
+            (
+                Just(1.0),
+                Just(0.0),
+                prop::collection::vec(-9.0..9.0, 5).prop_map(Samples::Floats)
+            ),
+        ]
+    }
+
+    fn segment() -> impl Strategy<Value = Segment> {
+        (
+            prop::collection::vec(prop::option::of(stored()), 17),
+            any::<bool>(),
+        )
+            .prop_map(|(slots, rederive)| {
+                let channels = slots.into_iter().enumerate().filter_map(|(k, slot)| {
+                    let (scale, baseline, samples) = slot?;
+                    let lead = Lead::ALL.get(k).copied();
+                    let label = lead.map_or(format!("extra {k}"), |lead| lead.name().into());
+                    Some((
+                        Channel {
+                            lead,
+                            label,
+                            unit: "mV".into(),
+                            scale,
+                            baseline,
+                        },
+                        samples,
+                    ))
+                });
+                Segment {
+                    ecg_id: "id".into(),
+                    number: 3,
+                    start_sample: 90_000,
+                    sample_rate_hz: 500.0,
+                    ecg_samples: rederive.then_some(4),
+                    rederive_limb_leads: rederive,
+                    channels: channels.collect(),
+                    other_rates: Vec::from_iter(rederive.then(|| OtherRate {
+                        channel: Channel {
+                            lead: Some(Lead::II),
+                            label: "II".into(),
+                            unit: "mV".into(),
+                            scale: 0.5,
+                            baseline: 1.0,
+                        },
+                        sample_rate_hz: 1000.0,
+                        start_sample: 180_000,
+                        samples: Samples::Counts(vec![7; 10]),
+                    })),
+                }
+            })
+    }
+
+    proptest! {
+        #![proptest_config(ProptestConfig { cases: 64, rng_seed: prop::test_runner::RngSeed::Fixed(1), ..Default::default() })]
+
+        #[test]
+        fn segments_come_back_as_they_were(segments in prop::collection::vec(segment(), 2..5)) {
+            let rows = batch(&segments).slice(1, segments.len() - 1);
+            let samples: usize = segments[1..].iter().map(|segment| 5 * segment.channels.len() + 10 * segment.other_rates.len()).sum();
+            prop_assert_eq!(count_samples(&rows), samples as u64);
+            let read = Segments::try_new(&StructArray::from(rows)).unwrap();
+            for (row, segment) in segments[1..].iter().enumerate() {
+                prop_assert_eq!(&read.get(row).unwrap(), segment);
+            }
+        }
+    }
+}

@@ -1,0 +1,237 @@
+//! The Arrow schemas of signals and of what analysis finds in them.
+
+mod columns;
+
+use std::sync::{Arc, LazyLock};
+
+use datafusion::arrow::array::ArrayRef;
+use datafusion::arrow::datatypes::{DataType, FieldRef, Fields, SchemaRef};
+use ecglake_analysis::{
+    Analysis, Beat, Column, Fiducials, Kind, MedianBeat, Value, quality_columns, result_columns,
+};
+use ecglake_leads::Lead;
+
+pub use columns::{Cell, Columns, field};
+pub(crate) use columns::{list, nulls_unless};
+
+/// The description of every `ecg_id` column.
+pub const ECG_ID: &str = "The ECG: a hash of its samples, patient and time";
+/// The description of every `segment` column.
+pub const SEGMENT: &str = "0, or the minute of a recording longer than two";
+
+/// `ecg_id` and `segment`.
+pub fn key() -> [FieldRef; 2] {
+    [
+        field("ecg_id", DataType::Utf8, "", ECG_ID),
+        field("segment", DataType::Int32, "", SEGMENT),
+    ]
+}
+
+/// The schema of `signals`.
+pub fn signals() -> SchemaRef {
+    crate::signals::SIGNALS.schema()
+}
+
+/// The columns of `results`, without its key.
+pub fn results() -> Fields {
+    RESULTS.fields()
+}
+
+/// The columns of `quality`, without its key.
+pub fn quality() -> Fields {
+    QUALITY.fields()
+}
+
+/// The columns of `beats`, without its key.
+pub fn beats() -> Fields {
+    BEATS.fields()
+}
+
+/// The columns of `medians`, without its key.
+pub fn medians() -> Fields {
+    MEDIANS.fields()
+}
+
+/// The analysis of a segment that begins at sample `start` of its recording.
+pub(crate) struct Analyzed {
+    pub start: i64,
+    pub analysis: Analysis,
+}
+
+pub(crate) static RESULTS: LazyLock<Columns<Analyzed>> =
+    LazyLock::new(|| measurements(result_columns()));
+pub(crate) static QUALITY: LazyLock<Columns<Analyzed>> =
+    LazyLock::new(|| measurements(quality_columns()));
+
+fn measurements(declared: &'static [Column]) -> Columns<Analyzed> {
+    declared.iter().fold(Columns::default(), |columns, column| {
+        macro_rules! add {
+            ($variant:ident, $convert:expr) => {
+                columns.with(
+                    column.name,
+                    column.unit,
+                    column.description,
+                    |row| match column.value(&row.analysis) {
+                        Value::$variant(value) => value.map(|value| $convert(value, row.start)),
+                        _ => unreachable!(
+                            "{} holds another kind of value than it declares",
+                            column.name
+                        ),
+                    },
+                )
+            };
+        }
+        fn as_is<T>(value: T, _start: i64) -> T {
+            value
+        }
+        fn from_start(positions: Vec<usize>, start: i64) -> Vec<i64> {
+            positions
+                .into_iter()
+                .map(|position| start + position as i64)
+                .collect()
+        }
+        match column.kind {
+            Kind::Float => add!(Float, as_is),
+            Kind::Int => add!(Int, as_is),
+            Kind::Bool => add!(Bool, as_is),
+            Kind::Text => add!(Text, as_is),
+            Kind::FloatList => add!(FloatList, as_is),
+            Kind::TextList => add!(TextList, as_is),
+            Kind::Positions => add!(Positions, from_start),
+        }
+    })
+}
+
+pub(crate) struct BeatRow {
+    start: i64,
+    number: i32,
+    beat: Beat,
+}
+
+static BEATS: LazyLock<Columns<BeatRow>> = LazyLock::new(|| {
+    type Getter = fn(&Beat) -> Option<usize>;
+    let positions: [(&str, &str, Getter); 4] = [
+        ("q_on", "QRS onset", |beat| beat.q_on),
+        ("r_peak", "R peak", |beat| Some(beat.r_peak)),
+        ("q_off", "QRS offset", |beat| beat.q_off),
+        ("t_off", "End of the T wave", |beat| beat.t_off),
+    ];
+    let mut columns = Columns::<BeatRow>::default()
+        .with(
+            "beat",
+            "",
+            "The beat's number in its segment, from 0",
+            |row| row.number,
+        )
+        .with(
+            "status",
+            "",
+            "`kept`, `pvc`, `outlier`, `incomplete` or `manual` (removed by hand)",
+            |row| row.beat.status.as_str().to_owned(),
+        );
+    for (name, what, get) in positions {
+        let description = format!("{what}, from the start of the recording");
+        columns = columns.with(name, "sample", &description, move |row| {
+            get(&row.beat).map(|at| row.start + at as i64)
+        });
+    }
+    columns.with(
+        "rr_ms",
+        "ms",
+        "Time since the segment's previous R peak",
+        |row| row.beat.rr_ms,
+    )
+});
+
+/// One list of beats per row, from each segment's start and beats.
+pub(crate) fn beat_lists(rows: &[Option<(i64, &[Beat])>]) -> ArrayRef {
+    let lengths: Vec<_> = rows
+        .iter()
+        .map(|row| row.map(|(_, beats)| beats.len()))
+        .collect();
+    let beats = rows.iter().flatten().flat_map(|&(start, beats)| {
+        beats.iter().zip(0..).map(move |(&beat, number)| BeatRow {
+            start,
+            number,
+            beat,
+        })
+    });
+    let beats: Vec<_> = beats.collect();
+    list(
+        Arc::new(BEATS.structs(&beats.iter().map(Some).collect::<Vec<_>>())),
+        &lengths,
+    )
+}
+
+pub(crate) static MEDIANS: LazyLock<Columns<Analyzed>> = LazyLock::new(|| {
+    with_fiducials(median_beat(|row| &row.analysis.median), |row| {
+        &row.analysis.fiducials
+    })
+});
+
+pub(crate) fn median_beat<R: 'static>(median: fn(&R) -> &MedianBeat) -> Columns<R> {
+    let mut columns =
+        Columns::default().with("sample_rate_hz", "Hz", "Sampling rate", move |row| {
+            median(row).sample_rate_hz
+        });
+    for lead in Lead::ALL {
+        let description = format!("The median beat in lead {lead}");
+        columns = columns.with(
+            &lead.name().to_lowercase(),
+            "mV",
+            &description,
+            move |row| median(row).lead(lead).map(<[f64]>::to_vec),
+        );
+    }
+    columns
+        .with(
+            "vm",
+            "mV",
+            "The length of the median X, Y, Z vector",
+            move |row| median(row).vm().to_vec(),
+        )
+        .with(
+            "anchor",
+            "sample",
+            "The sample on which the beats were aligned",
+            move |row| median(row).anchor as i32,
+        )
+        .with(
+            "window_start",
+            "sample",
+            "Where BRAVEHEART's window begins, from which `median_fiducials` counts",
+            move |row| median(row).window_start as i32,
+        )
+        .with(
+            "window_len",
+            "count",
+            "The samples in that window",
+            move |row| median(row).window_len as i32,
+        )
+}
+
+pub(crate) fn with_fiducials<R: 'static>(
+    columns: Columns<R>,
+    fiducials: fn(&R) -> &Fiducials,
+) -> Columns<R> {
+    type Getter = fn(&Fiducials) -> Option<usize>;
+    let points: [(&str, &str, Getter); 7] = [
+        ("p_on", "P onset, if a P wave precedes the QRS", |points| {
+            points.p_on
+        }),
+        ("p_off", "P offset", |points| points.p_off),
+        ("q_on", "QRS onset", |points| points.q_on),
+        ("r_peak", "R peak", |points| points.r_peak),
+        ("q_off", "QRS offset", |points| points.q_off),
+        ("t_peak", "T peak", |points| points.t_peak),
+        ("t_off", "End of the T wave", |points| points.t_off),
+    ];
+    points
+        .into_iter()
+        .fold(columns, |columns, (name, what, get)| {
+            let description = format!("{what}, from the start of the median beat");
+            columns.with(name, "sample", &description, move |row| {
+                get(fiducials(row)).map(|at| at as i32)
+            })
+        })
+}
