@@ -1,1 +1,49 @@
-//! ecglake.
+//! Turns an ECG archive into Parquet tables, measures every ECG, and selects
+//! cohorts in SQL.
+//!
+//! ```
+//! use ecglake::Lake;
+//!
+//! # let folder = tempfile::tempdir()?;
+//! # let location = folder.path().to_str().unwrap();
+//! let lake = Lake::create(location)?;
+//! lake.ingest(&["examples/ecgs"], &Default::default(), &())?;
+//! lake.analyze(&Default::default(), &())?;
+//!
+//! let session = lake.session(&Default::default())?;
+//! for batch in session.sql("select ecg_id, qrs_int from results where qrs_int > 120")? {
+//!     println!("{} ECGs with a wide QRS", batch?.num_rows());
+//! }
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod analyze;
+#[doc(hidden)]
+pub mod cli;
+mod error;
+mod export;
+mod ingest;
+mod lake;
+mod observer;
+mod params;
+mod privacy;
+mod runtime;
+mod sql;
+mod store;
+mod text;
+mod upkeep;
+mod workers;
+
+pub use analyze::{AnalyzeOptions, AnalyzeSummary};
+pub use datafusion::{self, arrow};
+pub use ecglake_analysis::Params;
+pub use ecglake_udfs::Models;
+pub use error::{Error, Result};
+pub use export::{ConvertOptions, ConvertSummary, Export, Layout};
+pub use ingest::{IngestOptions, IngestSummary};
+pub use lake::Lake;
+pub use observer::Observer;
+pub use params::{apply_params_file, apply_preset, apply_setting};
+pub use privacy::Key;
+pub use sql::{DEFAULT_RUN, Rows, Session, SessionOptions};
+pub use upkeep::{Compaction, Verification};

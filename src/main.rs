@@ -1,2 +1,8 @@
-//! ecglake.
-fn main() {}
+//! The `ecglake` command.
+
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+fn main() -> std::process::ExitCode {
+    ecglake::cli::main()
+}

@@ -1,0 +1,5 @@
+-- Each analysed segment with its ECG's metadata, its measurements and its quality.
+select *
+from ecgs
+join (select * except (num_samples) from results) r using (ecg_id)
+join (select * except (quality_prob) from quality) q using (ecg_id, segment)

@@ -1,0 +1,172 @@
+//! `signals` to `results`, `beats`, `medians` and `quality`.
+
+mod output;
+mod pending;
+mod plan;
+mod run;
+
+use std::num::NonZeroUsize;
+use std::sync::Arc;
+
+use anyhow::Result;
+use ecglake_analysis::Params;
+use ecglake_udfs::Models;
+
+use crate::lake::manifest::Manifest;
+use crate::lake::table::Table;
+use crate::lake::writer::{BATCH_SIZE, Writer};
+use crate::observer::carry_on;
+use crate::workers::Workers;
+use crate::{DEFAULT_RUN, Lake, Observer};
+use output::Output;
+use pending::Pending;
+use plan::Plan;
+
+/// What to analyse, and how.
+#[derive(Clone, Default)]
+#[non_exhaustive]
+pub struct AnalyzeOptions {
+    /// The run, if not [`DEFAULT_RUN`].
+    pub run: Option<String>,
+    /// The parameters. Without them a run keeps its own, and a new one has the defaults.
+    pub params: Option<Params>,
+    /// The networks.
+    pub models: Models,
+    /// An SQL condition on `ecgs`, to analyse only some.
+    pub condition: Option<String>,
+    /// Discard the run's results if they were made in another way.
+    pub replace: bool,
+    /// Analyse again what failed before.
+    pub retry_errors: bool,
+    /// The most segments in one commit, if not 4,096.
+    pub batch_size: Option<NonZeroUsize>,
+}
+
+impl AnalyzeOptions {
+    fn run(&self) -> &str {
+        self.run.as_deref().unwrap_or(DEFAULT_RUN)
+    }
+}
+
+/// What an analysis did, in segments. A resting ECG is one segment.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct AnalyzeSummary {
+    /// The run.
+    pub run: String,
+    /// Gained a row in `results`.
+    pub analyzed: u64,
+    /// How many of those passed every quality rule.
+    pub passed: u64,
+    /// Gained a row in `errors`.
+    pub failed: u64,
+    /// Had one or the other already.
+    pub done_before: u64,
+    /// The path and the reason of the first failures.
+    pub first_failures: Vec<(String, String)>,
+}
+
+impl std::fmt::Display for AnalyzeSummary {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        writeln!(
+            f,
+            "{} segments in run '{}'",
+            self.analyzed + self.failed + self.done_before,
+            self.run
+        )?;
+        writeln!(
+            f,
+            "{:>9} analysed, of which {} passed quality",
+            self.analyzed, self.passed
+        )?;
+        let others = [
+            (self.done_before, "done by an earlier job"),
+            (self.failed, "failed"),
+        ];
+        others
+            .iter()
+            .filter(|(count, _)| *count > 0)
+            .try_for_each(|(count, what)| writeln!(f, "{count:>9} {what}"))
+    }
+}
+
+impl Lake {
+    /// Analyses what the run has not analysed yet.
+    pub fn analyze(
+        &self,
+        options: &AnalyzeOptions,
+        observer: &dyn Observer,
+    ) -> crate::Result<AnalyzeSummary> {
+        Ok(analyze(
+            &mut Writer::open(&self.store, observer)?,
+            options,
+            observer,
+        )?)
+    }
+
+    /// Fails if [`Lake::analyze`] would refuse these options, so that a caller
+    /// can know before a long ingestion.
+    pub fn check_run(&self, options: &AnalyzeOptions) -> crate::Result<()> {
+        run::settle(&Manifest::load(&self.store)?, options)?;
+        if let Some(condition) = &options.condition {
+            let session = self.session(&Default::default())?;
+            session.frame(&session.ecgs_where("ecg_id", condition)?)?;
+        }
+        Ok(())
+    }
+}
+
+fn analyze(
+    lake: &mut Writer,
+    options: &AnalyzeOptions,
+    observer: &dyn Observer,
+) -> Result<AnalyzeSummary> {
+    let name = options.run();
+    let (params, fresh) = run::settle(lake.next(), options)?;
+    // Before anything is discarded, since the condition may refer to it, or be wrong.
+    let chosen = pending::chosen(&lake.snapshot, options)?;
+    if let Some(run) = fresh {
+        lake.remove(|part| {
+            Table::PER_RUN
+                .iter()
+                .any(|table| part.run(*table) == Some(name))
+        });
+        lake.runs().insert(name.into(), run);
+    }
+    if options.retry_errors && chosen.is_none() {
+        lake.remove(|part| part.run(Table::Errors) == Some(name));
+    }
+    if let Some(ids) = chosen.as_ref().filter(|_| options.retry_errors) {
+        let rows = crate::lake::edit::Among::ids(ids);
+        for part in lake
+            .parts_with(Table::Errors, rows)?
+            .into_iter()
+            .filter(|part| part.run(Table::Errors) == Some(name))
+        {
+            lake.rewrite(&[part], |batch| rows.drop(&batch))?;
+        }
+    }
+    lake.commit()?;
+
+    let pending = Pending::load(&lake.snapshot, name, chosen)?;
+    observer.begin("Analysing", pending.count());
+    let plan = Arc::new(Plan::new(&lake.snapshot, name, &params, &options.models)?);
+    let batch_size = options.batch_size.map_or(BATCH_SIZE, Into::into);
+    let mut output = Output::new(name, pending.done_before, batch_size);
+    let mut tasks = Workers::start()?.queue();
+    let mut store = |measured: Result<Vec<plan::Measured>>| {
+        for measured in measured? {
+            observer.advance(measured.segments());
+            output.add(measured, lake)?;
+        }
+        carry_on(observer)
+    };
+    pending.for_each_task(batch_size, |task| {
+        let plan = Arc::clone(&plan);
+        tasks
+            .push(move || plan.execute(&task))
+            .map_or(Ok(()), &mut store)
+    })?;
+    std::iter::from_fn(|| tasks.pop()).try_for_each(store)?;
+    output.finish(lake)
+}

@@ -1,0 +1,147 @@
+//! Finds the segments that a run lacks, and deals them into tasks.
+
+use std::collections::HashSet;
+
+use anyhow::Result;
+use datafusion::arrow::datatypes::Int32Type;
+
+use super::AnalyzeOptions;
+use crate::lake::parquet::{numbers, texts};
+use crate::lake::rows::IndexRow;
+use crate::lake::signals::index_rows;
+use crate::lake::snapshot::Snapshot;
+use crate::lake::table::Table;
+use crate::{Session, SessionOptions};
+
+/// Enough work to make planning negligible, and little enough to stop promptly.
+const TASK_ROW_GROUPS: usize = 2;
+
+/// Segments in a few row groups of `signals`.
+#[derive(Default)]
+pub(super) struct Task {
+    pub segments: Vec<IndexRow>,
+    /// Whether the row groups hold other segments too.
+    pub is_partial: bool,
+}
+
+/// The ECGs that the options' condition picks, if there is one.
+pub(super) fn chosen(
+    snapshot: &Snapshot,
+    options: &AnalyzeOptions,
+) -> Result<Option<HashSet<String>>> {
+    let session = || {
+        Session::over(
+            snapshot.clone(),
+            &SessionOptions {
+                run: options.run.clone(),
+                ..Default::default()
+            },
+        )
+    };
+    options
+        .condition
+        .as_ref()
+        .map(|condition| session()?.ids_where(condition))
+        .transpose()
+}
+
+pub(super) struct Pending {
+    snapshot: Snapshot,
+    chosen: Option<HashSet<String>>,
+    done: HashSet<Key>,
+    pub done_before: u64,
+    remaining: u64,
+}
+
+/// An `ecg_id` and a segment in 20 bytes.
+type Key = ([u8; 16], i32);
+
+fn key(ecg_id: &str, segment: i32) -> Result<Key> {
+    Ok((u128::from_str_radix(ecg_id, 16)?.to_le_bytes(), segment))
+}
+
+impl Pending {
+    pub fn load(snapshot: &Snapshot, run: &str, chosen: Option<HashSet<String>>) -> Result<Self> {
+        let manifest = &snapshot.manifest;
+        let is_outcome = |part: &&crate::lake::manifest::Part| {
+            [Table::Quality, Table::Errors]
+                .iter()
+                .any(|table| part.run(*table) == Some(run))
+        };
+        let outcomes: Vec<_> = manifest.parts.iter().filter(is_outcome).collect();
+        let done_before = outcomes.iter().map(|part| part.rows).sum();
+        let remaining = manifest
+            .parts_of(Table::Index)
+            .map(|part| part.rows)
+            .sum::<u64>()
+            .saturating_sub(done_before);
+
+        let mut done = HashSet::new();
+        for part in outcomes.into_iter().filter(|_| remaining > 0) {
+            snapshot
+                .open(part)?
+                .select(&["ecg_id", "segment"])?
+                .for_each(|batch| {
+                    for (ecg_id, segment) in texts(&batch, "ecg_id")?
+                        .iter()
+                        .zip(numbers::<Int32Type>(&batch, "segment")?.values())
+                    {
+                        done.insert(key(ecg_id.unwrap_or_default(), *segment)?);
+                    }
+                    Ok(())
+                })?;
+        }
+        Ok(Self {
+            snapshot: snapshot.clone(),
+            chosen,
+            done,
+            done_before,
+            remaining,
+        })
+    }
+
+    /// How many segments are to do, if that is known.
+    pub fn count(&self) -> Option<u64> {
+        self.chosen.is_none().then_some(self.remaining)
+    }
+
+    /// Shows `visit` tasks of at most `most` segments.
+    pub fn for_each_task(
+        &self,
+        most: usize,
+        mut visit: impl FnMut(Task) -> Result<()>,
+    ) -> Result<()> {
+        for part in self
+            .snapshot
+            .manifest
+            .parts_of(Table::Index)
+            .filter(|_| self.remaining > 0)
+        {
+            let mut rows = Vec::new();
+            self.snapshot
+                .open(part)?
+                .for_each(|batch| index_rows(&batch).map(|more| rows.extend(more)))?;
+            let groups: Vec<_> = rows.chunk_by(|a, b| a.offset == b.offset).collect();
+            for groups in groups.chunks(TASK_ROW_GROUPS) {
+                let mut segments = Vec::new();
+                for row in groups.iter().copied().flatten() {
+                    let is_chosen = self
+                        .chosen
+                        .as_ref()
+                        .is_none_or(|ids| ids.contains(&row.ecg_id));
+                    if is_chosen && !self.done.contains(&key(&row.ecg_id, row.segment)?) {
+                        segments.push(row.clone());
+                    }
+                }
+                let all: usize = groups.iter().map(|group| group.len()).sum();
+                for segments in segments.chunks(most) {
+                    visit(Task {
+                        segments: segments.to_vec(),
+                        is_partial: segments.len() < all,
+                    })?;
+                }
+            }
+        }
+        Ok(())
+    }
+}

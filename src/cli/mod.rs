@@ -1,0 +1,108 @@
+//! The command line.
+
+mod args;
+mod console;
+mod jobs;
+mod print;
+mod query;
+mod shell;
+mod simulate;
+
+use std::io::{self, Write};
+use std::process::ExitCode;
+
+use anyhow::Result;
+use clap::{CommandFactory, Parser};
+
+use crate::Error;
+use crate::runtime::STACK_BYTES;
+use args::{Cli, Command};
+use console::Console;
+
+/// How a command that ran to its end went.
+#[derive(Clone, Copy, PartialEq)]
+enum Done {
+    Fully = 0,
+    /// It found the lake damaged.
+    Badly = 1,
+    WithFailures = 3,
+}
+
+const INTERRUPTED: u8 = 130;
+
+/// Runs the command that the process's arguments give.
+pub fn main() -> ExitCode {
+    let cli = Cli::parse();
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(cli.threads.map_or(0, Into::into));
+    let outcome = pool
+        .build_global()
+        .map_err(anyhow::Error::from)
+        .and_then(|()| {
+            let work = std::thread::Builder::new()
+                .stack_size(STACK_BYTES)
+                .spawn(|| run(cli.command))?;
+            work.join().unwrap_or_else(|_| {
+                Err(anyhow::anyhow!(
+                    "ecglake failed through a fault of its own; please report it"
+                ))
+            })
+        });
+    match outcome {
+        Ok(done) => ExitCode::from(done as u8),
+        Err(error) if is_closed_pipe(&error) => ExitCode::SUCCESS,
+        Err(error) => {
+            let error = Error::from(error);
+            let _ = writeln!(
+                io::stderr(),
+                "ecglake: {}",
+                print::harmless(&error.to_string(), true)
+            );
+            ExitCode::from(match error {
+                Error::Usage(_) => 2,
+                Error::Interrupted => INTERRUPTED,
+                _ => 1,
+            })
+        }
+    }
+}
+
+fn is_closed_pipe(error: &anyhow::Error) -> bool {
+    error
+        .downcast_ref::<io::Error>()
+        .is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe)
+}
+
+fn run(command: Command) -> Result<Done> {
+    let console = Console::new();
+    match command {
+        Command::Run {
+            lake,
+            ingest,
+            analyze,
+            job,
+        } => jobs::run(&lake, Some(ingest), Some(analyze), &job, &console),
+        Command::Ingest { lake, ingest, job } => {
+            jobs::run(&lake, Some(ingest), None, &job, &console)
+        }
+        Command::Analyze { lake, analyze, job } => {
+            jobs::run(&lake, None, Some(analyze), &job, &console)
+        }
+        Command::Verify(lake) => jobs::verify(&lake, &console),
+        Command::Compact(lake) => jobs::compact(&lake, &console),
+        Command::Delete {
+            session,
+            condition,
+            dry_run,
+        } => jobs::delete(&session, &condition, dry_run, &console),
+        Command::Sql(args) => query::sql(&args, &console),
+        Command::Export(args) => query::export(&args, &console),
+        Command::Convert(args) => query::convert(&args, &console),
+        Command::Simulate(args) => simulate::simulate(&args, &console),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Cli::command(), "ecglake", &mut script);
+            io::stdout().write_all(&script)?;
+            Ok(Done::Fully)
+        }
+    }
+}

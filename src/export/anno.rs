@@ -1,0 +1,155 @@
+//! A `.anno` file for each analysed ECG: its kept beats, its parameters and the
+//! points of its median beat.
+
+use std::collections::HashSet;
+
+use anyhow::Result;
+use datafusion::arrow::array::{AsArray, RecordBatch};
+use datafusion::arrow::datatypes::{Int32Type, Int64Type};
+use ecglake_analysis::{MarkedBeat, Params};
+use ecglake_udfs::Anno;
+
+use super::braveheart::{NUM_PARAMETERS, RESOLVED, effective};
+use crate::lake::parquet::{column, numbers, texts};
+use crate::observer::carry_on;
+use crate::store::{Location, Store};
+use crate::{Observer, Session};
+
+pub(super) fn export(
+    session: &Session,
+    condition: Option<&str>,
+    folder: &Location,
+    observer: &dyn Observer,
+) -> Result<u64> {
+    let params = session.stored_run()?.params()?;
+    let levels = RESOLVED.map(|(_, column)| column).join(", ");
+    let rows = session.sql(&format!(
+        "select ecg_id, source_path, anno, q, qrs, s, tend, window_start, p_on, p_off, q_on, q_off, t_off, {levels} \
+         from results join medians m using (ecg_id, segment) join ecgs using (ecg_id) \
+         left join (select ecg_id, anno from annotations) a using (ecg_id) where num_segments = 1 and {} order by source_path",
+        session.chosen(condition)?
+    ))?;
+    let store = Store::create(folder)?;
+    observer.begin("Writing annotations", None);
+    let mut stems = Stems::default();
+    for batch in rows {
+        let batch = batch?;
+        for row in 0..batch.num_rows() {
+            let stem = stems.of(
+                texts(&batch, "source_path")?.value(row),
+                texts(&batch, "ecg_id")?.value(row),
+                |c| !c.is_control() && !"#\\".contains(c),
+            );
+            store.write(
+                &format!("{stem}.anno"),
+                anno(&batch, row, &params)?.to_string().as_bytes(),
+            )?;
+            observer.advance(1);
+            carry_on(observer)?;
+        }
+    }
+    Ok(stems.0.len() as u64)
+}
+
+fn anno(batch: &RecordBatch, row: usize, params: &Params) -> Result<Anno> {
+    let positions = |name| -> Result<Vec<usize>> {
+        let list = column(batch, name)?.as_list::<i32>().value(row);
+        Ok(list
+            .as_primitive::<Int64Type>()
+            .values()
+            .iter()
+            .map(|at| *at as usize)
+            .collect())
+    };
+    let (q_on, r_peak, q_off, t_off) = (
+        positions("q")?,
+        positions("qrs")?,
+        positions("s")?,
+        positions("tend")?,
+    );
+    let beats = (0..r_peak.len()).map(|k| MarkedBeat {
+        q_on: q_on[k],
+        r_peak: r_peak[k],
+        q_off: q_off[k],
+        t_off: t_off[k],
+    });
+
+    let stored = texts(batch, "anno")?
+        .slice(row, 1)
+        .iter()
+        .flatten()
+        .next()
+        .map(Anno::parse)
+        .transpose()
+        .map_err(anyhow::Error::msg)?;
+    let defaults = Params::default().entries();
+    // BRAVEHEART knows no `auto`, and ignores the rows that are ours.
+    let entries = effective(batch, row, params, stored.as_ref())?
+        .into_iter()
+        .enumerate();
+    let entries = entries.filter(|(k, entry)| {
+        entry.1 != "auto"
+            && entry.0 != "median_fiducials"
+            && (*k < NUM_PARAMETERS || *entry != defaults[*k])
+    });
+    let mut settings: Vec<_> = entries
+        .map(|(_, (name, value))| (name.to_owned(), value))
+        .collect();
+
+    let point = |name| {
+        anyhow::Ok(
+            numbers::<Int32Type>(batch, name)?
+                .slice(row, 1)
+                .iter()
+                .flatten()
+                .next(),
+        )
+    };
+    let origin = point("window_start")?.unwrap_or(0) - 1;
+    let points = ["q_on", "q_off", "t_off", "p_on", "p_off"]
+        .into_iter()
+        .map(point)
+        .collect::<Result<Vec<_>>>()?;
+    let points: Vec<_> = points
+        .into_iter()
+        .map_while(|at| Some((at? - origin).to_string()))
+        .collect();
+    if points.len() >= 3 {
+        settings.push(("median_fiducials".into(), points.join(",")));
+    }
+    Ok(Anno {
+        beats: beats.collect(),
+        settings,
+    })
+}
+
+/// Names files after their sources, and never two alike.
+#[derive(Default)]
+pub(super) struct Stems(HashSet<String>);
+
+impl Stems {
+    pub fn of(
+        &mut self,
+        source_path: &str,
+        ecg_id: &str,
+        is_allowed: impl Fn(char) -> bool,
+    ) -> String {
+        let name = source_path
+            .rsplit('/')
+            .next()
+            .unwrap_or_default()
+            .trim_end_matches(".gz");
+        let stem = name.rsplit_once('.').map_or(name, |(stem, _)| stem);
+        let mut stem: String = stem
+            .chars()
+            .map(|c| if is_allowed(c) { c } else { '_' })
+            .collect();
+        if stem.is_empty() || stem.len() > 200 {
+            stem = ecg_id.into();
+        }
+        while !self.0.insert(stem.to_lowercase()) {
+            stem = format!("{stem}_{ecg_id}");
+        }
+        stem
+    }
+}

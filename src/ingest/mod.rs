@@ -1,0 +1,176 @@
+//! Files to `ecgs` and `signals`.
+
+mod archive;
+mod batch;
+mod content;
+mod job;
+mod ledger;
+mod listing;
+mod plan;
+mod read;
+mod source;
+mod summary;
+
+use anyhow::{Result, bail};
+
+use crate::error::usage;
+use crate::lake::table::Table;
+use crate::lake::writer::{BATCH_SIZE, Writer};
+use crate::privacy::{Key, short};
+use crate::{Lake, Observer};
+pub use summary::IngestSummary;
+pub(crate) use summary::QUOTED_FAILURES;
+
+const CSV_PARAMS: &str = "generic_csv_params.csv";
+
+/// How to read source files. The hints supply what a file lacks, and never
+/// override what it states.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct IngestOptions {
+    /// Read every file as this format instead of detecting it.
+    pub format: Option<String>,
+    /// Hint: samples per second.
+    pub sample_rate_hz: Option<f64>,
+    /// Hint: `mV`, `uV`, `V`, or the counts per mV.
+    pub units: Option<String>,
+    /// Hint: the leads, in the order of the columns.
+    pub lead_order: Option<Vec<String>>,
+    /// Read files that failed before, even if they have not changed.
+    pub retry_errors: bool,
+    /// De-identify with this key. A lake has one key or none, for ever.
+    pub deidentify: Option<Key>,
+    /// The most ECGs in one commit, if not 4,096.
+    pub batch_size: Option<std::num::NonZeroUsize>,
+}
+
+/// What every part of one job shares.
+struct Setup {
+    formats: ecglake_formats::Options,
+    /// A hash of the format and the hints, or 0 if none was given.
+    hints: u64,
+    retry_errors: bool,
+    key: Option<Key>,
+    batch_size: usize,
+    csv_params_hash: u64,
+    outage: content::Outage,
+}
+
+impl Setup {
+    fn new(options: &IngestOptions) -> Result<Self> {
+        let IngestOptions {
+            format,
+            sample_rate_hz,
+            units,
+            lead_order,
+            ..
+        } = options;
+        let format = format.as_deref().map(|name| {
+            ecglake_formats::format_named(name).ok_or_else(|| {
+                let known: Vec<_> = ecglake_formats::format_names().into_iter().collect();
+                usage(format!(
+                    "'{name}' is no format; the formats are {}",
+                    known.join(", ")
+                ))
+            })
+        });
+        if sample_rate_hz.is_some_and(|rate| !(rate.is_finite() && rate > 0.0)) {
+            return Err(usage("the sampling rate must be above 0"));
+        }
+        let formats = ecglake_formats::Options {
+            format: format.transpose()?,
+            sample_rate_hz: *sample_rate_hz,
+            units: units
+                .as_deref()
+                .map(str::parse)
+                .transpose()
+                .map_err(|error| usage(format!("{error}")))?,
+            lead_order: lead_order.clone(),
+            csv_params: None,
+        };
+        let hints = [
+            formats.format.map(str::to_owned),
+            sample_rate_hz.map(|rate| rate.to_string()),
+            units.clone(),
+            lead_order.as_ref().map(|leads| leads.join(" ")),
+        ];
+        let mut setup = Self {
+            formats,
+            hints: 0,
+            retry_errors: options.retry_errors,
+            key: options.deidentify.clone(),
+            batch_size: options.batch_size.map_or(BATCH_SIZE, Into::into),
+            csv_params_hash: 0,
+            outage: Default::default(),
+        };
+        if hints.iter().any(Option::is_some) {
+            setup.hints = setup.hash("hints", &hints.map(Option::unwrap_or_default).join("/"));
+        }
+        setup.csv_params_hash = setup.name_hash(CSV_PARAMS);
+        Ok(setup)
+    }
+
+    /// A hash that may be stored.
+    fn hash(&self, purpose: &str, text: &str) -> u64 {
+        short(self.key.as_ref().map_or_else(
+            || blake3::hash(text.as_bytes()),
+            |key| key.hash(purpose, text),
+        ))
+    }
+
+    fn name_hash(&self, name: &str) -> u64 {
+        self.hash("name", &name.to_lowercase())
+    }
+
+    fn stored_path(&self, path: String) -> String {
+        match &self.key {
+            Some(key) => key.path(&path),
+            None => path,
+        }
+    }
+}
+
+impl Lake {
+    /// Stores the ECGs in `sources`, which are files, folders, archives, globs or
+    /// `s3://` URLs. Files that have not changed since they were stored are not read.
+    pub fn ingest(
+        &self,
+        sources: &[impl AsRef<str>],
+        options: &IngestOptions,
+        observer: &dyn Observer,
+    ) -> crate::Result<IngestSummary> {
+        let setup = Setup::new(options)?;
+        let sources = source::resolve(sources)?;
+        let mut lake = Writer::open(&self.store, observer)?;
+        settle_privacy(&mut lake, setup.key.as_ref())?;
+        Ok(job::Job::new(lake, setup, observer)?.run(&sources)?)
+    }
+}
+
+/// The first files decide whether a lake is de-identified.
+fn settle_privacy(lake: &mut Writer, key: Option<&Key>) -> Result<()> {
+    let is_empty = [Table::Files, Table::Withdrawn]
+        .iter()
+        .all(|table| lake.next().parts_of(*table).next().is_none());
+    let location = &lake.store.location;
+    match (&lake.next().key_check, key.map(Key::check)) {
+        (None, Some(check)) if is_empty => lake.set_key_check(Some(check)),
+        (None, Some(_)) => bail!(
+            "{location} holds identified data, and a lake is never mixed; de-identify into a new lake"
+        ),
+        (Some(_), None) => {
+            bail!("{location} is de-identified, and a lake is never mixed; add --deidentify")
+        }
+        (Some(stored), Some(check)) if *stored != check => {
+            bail!("{location} was de-identified with another key")
+        }
+        _ => {}
+    }
+    Ok(())
+}
+
+/// Fails where [`Lake::ingest`] would at its start, so that a slip makes no lake.
+pub(crate) fn check(sources: &[String], options: &IngestOptions) -> Result<()> {
+    Setup::new(options)?;
+    source::resolve(sources).map(drop)
+}

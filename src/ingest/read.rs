@@ -1,0 +1,177 @@
+//! Reads one unit: the work that runs side by side.
+
+use std::io;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
+use ecglake_formats::{Error, Folder, Recording};
+use ecglake_udfs::Anno;
+use ecglake_udfs::signals::{Identity, Segment, segment_ranges};
+
+use super::archive::{Unpacked, unpack};
+use super::listing::{Origin, View};
+use super::plan::{Unit, is_anno, stem};
+use crate::lake::rows::EcgRow;
+use crate::lake::signals::ROW_GROUP_SAMPLES;
+
+const MAX_ANNO_BYTES: u64 = 16 << 20;
+
+/// What a unit turned out to be.
+pub(super) enum Found {
+    Ecg(Box<Ecg>),
+    Archive(Unpacked),
+    Skipped(String),
+    Failed {
+        reason: String,
+        /// Whether the same file may be readable next time.
+        passing: bool,
+    },
+}
+
+pub(super) struct Ecg {
+    pub row: EcgRow,
+    pub signal: Signal,
+    /// The `.anno` file beside it, or why that is unusable.
+    pub anno: Option<Result<String, String>>,
+}
+
+pub(super) enum Signal {
+    Decoded(Vec<Segment>),
+    /// Too long to hold, and so decoded again as it is stored.
+    Long(Recording),
+}
+
+pub(super) struct Outcome {
+    pub unit: Unit,
+    pub found: Found,
+    pub needs: Vec<u64>,
+}
+
+pub(super) fn read_units(units: Vec<Unit>) -> Vec<Outcome> {
+    let mut room = 2 * ROW_GROUP_SAMPLES;
+    let read = |unit: Unit| {
+        let view = View::new(&unit.listing, unit.leader.entry);
+        // A companion counts even if the reader gives up before it gets there.
+        for companion in &unit.companions {
+            view.find(unit.listing.entries[companion.entry].plain_name());
+        }
+        // One file that meets a bug must not end a job of millions.
+        let found = match catch_unwind(AssertUnwindSafe(|| read_unit(&unit, &view, &mut room))) {
+            Ok(Ok(found)) => found,
+            Ok(Err(Error::Unrecognized(what))) => Found::Skipped(what),
+            Ok(Err(Error::Io(error))) if error.kind() == io::ErrorKind::InvalidData => {
+                Found::Failed {
+                    reason: error.to_string(),
+                    passing: false,
+                }
+            }
+            Ok(Err(Error::Io(error))) => Found::Failed {
+                reason: format!("cannot be read: {error}"),
+                passing: true,
+            },
+            Ok(Err(error)) => Found::Failed {
+                reason: error.to_string(),
+                passing: false,
+            },
+            Err(_) => Found::Failed {
+                reason: "ecglake failed on this file through a fault of its own; please report it"
+                    .into(),
+                passing: false,
+            },
+        };
+        let needs = view.needs();
+        unit.entries()
+            .for_each(|(listing, entry)| listing.release(entry));
+        Outcome { unit, found, needs }
+    };
+    units.into_iter().map(read).collect()
+}
+
+fn read_unit(unit: &Unit, view: &View, room: &mut u64) -> Result<Found, Error> {
+    let (listing, entry) = (&unit.listing, unit.leader.entry);
+    let setup = &listing.setup;
+    if matches!(listing.entries[entry].origin, Origin::Special) {
+        return Ok(Found::Skipped("not an ordinary file".into()));
+    }
+    if is_anno(view.name()) {
+        return Ok(Found::Skipped(
+            "an annotation file without an ECG of the same name".into(),
+        ));
+    }
+    if let Some(archive) = unpack(&view.open(view.name())?, listing, entry)? {
+        return Ok(Found::Archive(archive));
+    }
+
+    let options = ecglake_formats::Options {
+        csv_params: listing.surroundings.csv_params.clone(),
+        ..setup.formats.clone()
+    };
+    let mut recording = ecglake_formats::read(view, view.name(), &options)?;
+    if let Some(key) = &setup.key {
+        recording = key.without_free_text(recording);
+    }
+    let samples = recording
+        .num_samples
+        .saturating_mul(recording.channels.len() as u64);
+    let is_held = samples <= *room;
+    *room -= if is_held { samples } else { 0 };
+
+    let mut identity = Identity::of(
+        &recording,
+        setup.key.as_ref().map(|key| key.for_ecg_ids()).as_ref(),
+    );
+    let ranges = segment_ranges(&recording);
+    let num_segments = ranges.len() as u64;
+    let mut segments = Vec::new();
+    for (number, range) in ranges.enumerate() {
+        let segment = Segment::read(&mut recording, number, range)?;
+        identity.update(&segment);
+        if is_held {
+            segments.push(segment);
+        }
+    }
+    let ecg_id = identity.finish();
+
+    let metadata = std::mem::take(&mut recording.metadata);
+    let row = EcgRow {
+        source_path: setup.stored_path(listing.path_of(entry)),
+        format: recording.format,
+        sample_rate_hz: recording.sample_rate_hz,
+        num_samples: recording.num_samples,
+        num_segments,
+        leads: recording
+            .channels
+            .iter()
+            .map(|channel| channel.label.clone())
+            .collect(),
+        metadata: match &setup.key {
+            Some(key) => key.metadata(metadata, &ecg_id),
+            None => metadata,
+        },
+        warnings: std::mem::take(&mut recording.warnings),
+        ecg_id,
+    };
+    let anno = read_anno(view, row.num_samples)?;
+    let signal = if is_held {
+        Signal::Decoded(segments)
+    } else {
+        Signal::Long(recording)
+    };
+    Ok(Found::Ecg(Box::new(Ecg { row, signal, anno })))
+}
+
+fn read_anno(view: &View, num_samples: u64) -> io::Result<Option<Result<String, String>>> {
+    let Some(name) = view.find(&format!("{}.anno", stem(view.name()))) else {
+        return Ok(None);
+    };
+    let file = view.open(name)?;
+    if file.size() > MAX_ANNO_BYTES {
+        return Ok(Some(Err(format!(
+            "it is larger than {} MiB",
+            MAX_ANNO_BYTES >> 20
+        ))));
+    }
+    let anno = Anno::parse(&crate::text::decode(&file.read(0..file.size())?));
+    Ok(Some(anno.and_then(|anno| {
+        anno.fits(num_samples).map(|()| anno.to_string())
+    })))
+}

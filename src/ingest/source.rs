@@ -1,0 +1,425 @@
+//! Turns what the user named (files, folders, globs, URLs) into folder listings.
+
+use std::collections::HashSet;
+use std::io;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use anyhow::{Context, Result, bail};
+use bytes::Bytes;
+use ecglake_formats::File;
+use futures::StreamExt;
+use globset::{GlobBuilder, GlobMatcher};
+use object_store::local::LocalFileSystem;
+use object_store::{ObjectStore, ObjectStoreExt};
+
+use super::listing::{Container, Entry, Listing, Origin, Surroundings};
+use super::{CSV_PARAMS, Setup, content};
+use crate::error::usage;
+use crate::lake::MARKER;
+use crate::privacy::short;
+use crate::runtime::wait;
+use crate::store::{Location, connect, unless_missing};
+
+const GLOB_CHARACTERS: [char; 4] = ['*', '?', '[', '{'];
+const MAX_PARAMS_BYTES: u64 = 64 << 10;
+
+/// Which files under a source's folder are meant.
+enum Choice {
+    All,
+    /// These files of the folder itself.
+    Names(HashSet<String>),
+    /// The files that match, and all in folders that match.
+    Glob(GlobMatcher),
+}
+
+impl Choice {
+    fn selects(&self, relative: &str) -> bool {
+        match self {
+            Self::All => true,
+            Self::Names(names) => names.contains(relative),
+            Self::Glob(glob) => {
+                glob.is_match(relative)
+                    || relative
+                        .match_indices('/')
+                        .any(|(end, _)| glob.is_match(&relative[..end]))
+            }
+        }
+    }
+
+    fn descends(&self) -> bool {
+        !matches!(self, Self::Names(_))
+    }
+}
+
+/// A folder, and a choice among the files under it.
+pub(super) struct Source {
+    given: String,
+    folder: Location,
+    objects: Arc<dyn ObjectStore>,
+    choice: Choice,
+}
+
+/// Checks that every source exists. Files named in one folder become one source.
+pub(super) fn resolve(given: &[impl AsRef<str>]) -> Result<Vec<Source>> {
+    let mut sources: Vec<Source> = Vec::new();
+    for text in given.iter().map(AsRef::as_ref) {
+        let source = Source::resolve(text, sources.last())?;
+        let same_folder = sources
+            .iter_mut()
+            .rev()
+            .find(|other| other.folder == source.folder);
+        match (same_folder.map(|other| &mut other.choice), source.choice) {
+            (Some(Choice::Names(names)), Choice::Names(more)) => names.extend(more),
+            (_, choice) => sources.push(Source { choice, ..source }),
+        }
+    }
+    Ok(sources)
+}
+
+/// The part of a path before its first wildcard, and the glob that follows.
+fn split_glob(path: &str) -> Result<Option<(&str, Choice)>> {
+    let Some(first) = path.find(GLOB_CHARACTERS) else {
+        return Ok(None);
+    };
+    let (folder, pattern) = path.split_at(
+        path[..first]
+            .rfind(std::path::is_separator)
+            .map_or(0, |slash| slash + 1),
+    );
+    let glob = GlobBuilder::new(pattern.trim_end_matches('/'))
+        .literal_separator(true)
+        .build()
+        .map_err(|error| usage(error.to_string()))?;
+    Ok(Some((folder, Choice::Glob(glob.compile_matcher()))))
+}
+
+impl Source {
+    fn resolve(text: &str, previous: Option<&Source>) -> Result<Self> {
+        let location = Location::parse(text)?;
+        // A WFDB record is commonly named without an extension.
+        let as_files = [location.clone(), Location::parse(&format!("{text}.hea"))?];
+        let one_file = |file: &Location| {
+            file.split()
+                .map(|(folder, name)| (folder, Choice::Names([name].into())))
+        };
+        let missing = || anyhow::anyhow!("the source {text} does not exist");
+
+        let (objects, (folder, choice)): (Arc<dyn ObjectStore>, _) = match &location {
+            Location::Disk(path) => {
+                let file = as_files.iter().find(
+                    |file| matches!(file, Location::Disk(path) if path.symlink_metadata().is_ok()),
+                );
+                let (folder, choice) = match file {
+                    _ if path.is_dir() => (location.clone(), Choice::All),
+                    Some(file) => one_file(file)?,
+                    None => {
+                        let (folder, glob) = split_glob(text)?.ok_or_else(missing)?;
+                        (Location::Disk(Path::new(".").join(folder)), glob)
+                    }
+                };
+                let folder = Path::new(&folder.to_string())
+                    .canonicalize()
+                    .map_err(|_| missing())?;
+                (
+                    Arc::new(LocalFileSystem::new()),
+                    (Location::Disk(folder), choice),
+                )
+            }
+            Location::Bucket { bucket, key } => {
+                let in_bucket = |key: &str| Location::Bucket {
+                    bucket: bucket.clone(),
+                    key: key.trim_matches('/').into(),
+                };
+                let glob = split_glob(key)?;
+                let objects = match previous {
+                    Some(Source {
+                        folder: Location::Bucket { bucket: same, .. },
+                        objects,
+                        ..
+                    }) if same == bucket => Arc::clone(objects),
+                    _ => connect(bucket, glob.as_ref().map_or(key, |(folder, _)| folder))?,
+                };
+                let is_file = |key: String| -> Result<bool> {
+                    Ok(
+                        unless_missing(wait(objects.head(&object_store::path::Path::parse(key)?)))?
+                            .is_some(),
+                    )
+                };
+                let prefix = object_store::path::Path::parse(key)?;
+                let first = wait(async { objects.list(Some(&prefix)).next().await }).transpose();
+                let found = if first
+                    .with_context(|| format!("cannot list {text}"))?
+                    .is_some_and(|file| file.location != prefix)
+                {
+                    (location.clone(), Choice::All)
+                } else if !key.is_empty() && is_file(key.clone())? {
+                    one_file(&as_files[0])?
+                } else if is_file(format!("{key}.hea"))? {
+                    one_file(&as_files[1])?
+                } else {
+                    glob.map(|(folder, glob)| (in_bucket(folder), glob))
+                        .ok_or_else(missing)?
+                };
+                (objects, found)
+            }
+        };
+        Ok(Self {
+            given: text.into(),
+            folder,
+            objects,
+            choice,
+        })
+    }
+
+    /// Shows `visit` each folder that has a chosen file, always in the same order.
+    pub fn walk(
+        &self,
+        setup: &Arc<Setup>,
+        visit: &mut dyn FnMut(Listing) -> Result<()>,
+    ) -> Result<()> {
+        let surroundings = Surroundings {
+            csv_params: self.csv_params()?,
+            ..Default::default()
+        };
+        let root = self.folder.to_string();
+        let mut any = false;
+        let mut emit = |relative: &str, mut entries: Vec<Entry>| -> Result<()> {
+            if !matches!(self.choice, Choice::All) {
+                for entry in &mut entries {
+                    entry.selected = self
+                        .choice
+                        .selects(format!("{relative}/{}", entry.name).trim_start_matches('/'));
+                }
+            }
+            if !entries.iter().any(|entry| entry.selected) {
+                return Ok(());
+            }
+            any = true;
+            let path = format!("{}{relative}", root.trim_end_matches('/'));
+            let (prefix, is_remote) = match &self.folder {
+                Location::Disk(_) => (path.replace(std::path::MAIN_SEPARATOR, "/"), false),
+                Location::Bucket { key, .. } => (format!("{key}{relative}"), true),
+            };
+            let container = Container::Store {
+                objects: Arc::clone(&self.objects),
+                prefix,
+                is_remote,
+            };
+            visit(Listing::new(
+                path,
+                entries,
+                container,
+                surroundings.clone(),
+                setup,
+            ))
+        };
+        match &self.folder {
+            Location::Disk(folder) => self.walk_disk(folder, &mut emit)?,
+            Location::Bucket { key, .. } => self.walk_bucket(key, &mut emit)?,
+        }
+        if !any && matches!(self.choice, Choice::Glob(_)) {
+            bail!("no file matches {}", self.given);
+        }
+        Ok(())
+    }
+
+    fn csv_params(&self) -> Result<Option<Bytes>> {
+        let context = || format!("cannot read {}/{CSV_PARAMS}", self.folder);
+        let path = match &self.folder {
+            Location::Disk(folder) if !folder.join(CSV_PARAMS).is_file() => return Ok(None),
+            Location::Disk(folder) => {
+                object_store::path::Path::from_absolute_path(folder.join(CSV_PARAMS))?
+            }
+            Location::Bucket { key, .. } => {
+                object_store::path::Path::parse(format!("{key}/{CSV_PARAMS}"))?
+            }
+        };
+        let read = wait(async { self.objects.get_range(&path, 0..MAX_PARAMS_BYTES).await });
+        unless_missing(read).with_context(context)
+    }
+
+    /// `object_store` gives up on a whole folder for one odd name or link, and
+    /// passes over names like `scan#1`. So a disk is listed directly.
+    fn walk_disk(
+        &self,
+        root: &Path,
+        emit: &mut dyn FnMut(&str, Vec<Entry>) -> Result<()>,
+    ) -> Result<()> {
+        let mut linked = HashSet::new();
+        let mut folders = vec![(root.to_owned(), String::new())];
+        while let Some((folder, relative)) = folders.pop() {
+            let (entries, mut below) = match list_disk(&folder) {
+                Ok(listed) => listed,
+                Err(error) => {
+                    let Some((parent, name)) = relative.rsplit_once('/') else {
+                        return Err(error).with_context(|| format!("cannot list {}", self.given));
+                    };
+                    emit(
+                        parent,
+                        vec![Entry::new(
+                            name.into(),
+                            0,
+                            0,
+                            Origin::Unreadable(format!("the folder cannot be listed: {error}")),
+                        )],
+                    )?;
+                    continue;
+                }
+            };
+            if entries.iter().any(|entry| entry.name == MARKER) {
+                continue;
+            }
+            emit(&relative, entries)?;
+            below.sort_by(|a, b| b.cmp(a));
+            for (path, is_link) in below.into_iter().filter(|_| self.choice.descends()) {
+                // A link is followed once, and not to what is walked anyway.
+                let is_new = |target: PathBuf| {
+                    !(target.starts_with(root) || root.starts_with(&target))
+                        && linked.insert(target)
+                };
+                if !is_link || path.canonicalize().is_ok_and(is_new) {
+                    let name = printable(path.file_name().unwrap_or_default().as_encoded_bytes());
+                    folders.push((path, format!("{relative}/{name}")));
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// One paged listing serves all folders: keys come in order, so a folder is
+    /// complete once a key lies outside it.
+    fn walk_bucket(
+        &self,
+        key: &str,
+        emit: &mut dyn FnMut(&str, Vec<Entry>) -> Result<()>,
+    ) -> Result<()> {
+        let prefix = object_store::path::Path::parse(key)?;
+        let files = if self.choice.descends() {
+            self.objects.list(Some(&prefix))
+        } else {
+            let listed = wait(self.objects.list_with_delimiter(Some(&prefix)))
+                .with_context(|| format!("cannot list {}", self.given))?;
+            futures::stream::iter(listed.objects).map(Ok).boxed()
+        };
+        let mut pages = files.chunks(1000);
+        let mut open: Vec<(String, Vec<Entry>)> = Vec::new();
+        let mut lake: Option<String> = None;
+        let within = |path: &str, folder: &str| {
+            path.strip_prefix(folder)
+                .is_some_and(|rest| rest.is_empty() || rest.starts_with('/'))
+        };
+        while let Some(page) = wait(pages.next()) {
+            for file in page {
+                let file = file.with_context(|| format!("cannot list {}", self.given))?;
+                let relative = format!(
+                    "/{}",
+                    file.location.as_ref()[key.len()..].trim_start_matches('/')
+                );
+                // A lake's own folder sorts before its tables.
+                if let Some((folder, _)) = relative.split_once("/_lake/") {
+                    lake = Some(folder.into());
+                }
+                let (folder, name) = relative.rsplit_once('/').unwrap_or_default();
+                if name.is_empty() || lake.as_deref().is_some_and(|lake| within(folder, lake)) {
+                    continue;
+                }
+                while let Some((done, entries)) = open.pop_if(|(last, _)| !within(folder, last)) {
+                    emit(&done, entries)?;
+                }
+                // Consoles mark a folder by an empty object of its name.
+                if let Some((parent, entries)) = open.last_mut() {
+                    entries.pop_if(|last| {
+                        last.size == 0 && within(folder, &format!("{parent}/{}", last.name))
+                    });
+                }
+                if open.last().is_none_or(|(last, _)| last != folder) {
+                    open.push((folder.into(), Vec::new()));
+                }
+                let stamp = file.e_tag.unwrap_or_else(|| file.last_modified.to_string());
+                if let Some((_, entries)) = open.last_mut() {
+                    entries.push(Entry::new(
+                        name.into(),
+                        file.size,
+                        version(file.size, stamp.as_bytes()),
+                        Origin::Listed,
+                    ));
+                }
+            }
+        }
+        open.into_iter()
+            .rev()
+            .try_for_each(|(folder, entries)| emit(&folder, entries))
+    }
+}
+
+/// A folder's files, and its folders with whether each is a link.
+#[expect(clippy::type_complexity)]
+fn list_disk(folder: &Path) -> io::Result<(Vec<Entry>, Vec<(PathBuf, bool)>)> {
+    let is_plain = |text: &str| {
+        !text.contains(|c: char| c.is_control() || c == '#' || c == '\\' && cfg!(unix))
+    };
+    let folder_is_plain = folder.to_str().is_some_and(is_plain) && cfg!(unix);
+    let (mut entries, mut below) = (Vec::new(), Vec::new());
+    for item in std::fs::read_dir(folder)? {
+        let item = item?;
+        let file_name = item.file_name();
+        let name = printable(file_name.as_encoded_bytes());
+        let is_link = item.file_type()?.is_symlink();
+        match if is_link {
+            item.path().metadata()
+        } else {
+            item.metadata()
+        } {
+            Err(error) => entries.push(Entry::new(
+                name,
+                0,
+                0,
+                Origin::Unreadable(error.to_string()),
+            )),
+            Ok(metadata) if metadata.is_dir() => below.push((item.path(), is_link)),
+            Ok(metadata) => {
+                let origin = match file_name.to_str() {
+                    _ if !metadata.is_file() => Origin::Special,
+                    Some(name) if folder_is_plain && is_plain(name) => Origin::Listed,
+                    _ => Origin::OddName(item.path()),
+                };
+                let modified = metadata
+                    .modified()?
+                    .duration_since(std::time::UNIX_EPOCH)
+                    .unwrap_or_default();
+                entries.push(Entry::new(
+                    name,
+                    metadata.len(),
+                    version(metadata.len(), &modified.as_nanos().to_le_bytes()),
+                    origin,
+                ));
+            }
+        }
+    }
+    Ok((entries, below))
+}
+
+fn version(size: u64, stamp: &[u8]) -> u64 {
+    short(
+        blake3::Hasher::new()
+            .update(&size.to_le_bytes())
+            .update(stamp)
+            .finalize(),
+    )
+}
+
+/// A file name as text. Bytes that are not UTF-8 become `%XX`, so that names stay distinct.
+pub(super) fn printable(name: &[u8]) -> String {
+    let mut text = String::with_capacity(name.len());
+    for chunk in name.utf8_chunks() {
+        text.push_str(chunk.valid());
+        text.extend(chunk.invalid().iter().map(|byte| format!("%{byte:02X}")));
+    }
+    text
+}
+
+/// The text of a small file of parameters.
+pub(super) fn read_params(file: &dyn File) -> io::Result<Bytes> {
+    content::head(file, MAX_PARAMS_BYTES)
+}

@@ -1,0 +1,177 @@
+//! Writes `signals`, in small row groups that are encoded side by side, and
+//! the index that says which row group holds which segment.
+
+use std::sync::LazyLock;
+
+use anyhow::Result;
+use datafusion::arrow::array::RecordBatch;
+use datafusion::arrow::datatypes::Int32Type;
+use datafusion::parquet::arrow::ArrowWriter;
+use datafusion::parquet::arrow::arrow_writer::{
+    ArrowColumnChunk, ArrowRowGroupWriterFactory, compute_leaves,
+};
+use datafusion::parquet::file::writer::SerializedFileWriter;
+
+use super::manifest::Part;
+use super::parquet::{numbers, properties, texts};
+use super::rows::{INDEX, IndexRow};
+use super::table::Table;
+use super::writer::Writer;
+use crate::store::Upload;
+
+/// About 32 resting ECGs: what fetching one of them reads.
+pub(crate) const ROW_GROUP_SAMPLES: u64 = 2_000_000;
+/// A file of `signals` ends once it has this size.
+pub(crate) const PART_BYTES: u64 = 256 << 20;
+
+/// Encoded rows that belong to no file yet.
+pub(crate) struct RowGroup {
+    keys: Vec<(String, i32)>,
+    columns: Vec<ArrowColumnChunk>,
+}
+
+impl RowGroup {
+    pub fn encode(batch: &RecordBatch) -> Result<Self> {
+        static FACTORY: LazyLock<ArrowRowGroupWriterFactory> = LazyLock::new(|| {
+            let schema = Table::Signals.schema();
+            let properties = properties(&schema).ok();
+            let file = ArrowWriter::try_new(std::io::sink(), schema, properties);
+            file.and_then(ArrowWriter::into_serialized_writer)
+                .expect("Parquet has every type of `signals`")
+                .1
+        });
+        let mut writers = FACTORY.create_column_writers(0)?.into_iter();
+        let mut columns = Vec::new();
+        for (field, array) in batch.schema().fields().iter().zip(batch.columns()) {
+            for (leaf, mut writer) in compute_leaves(field, array)?.iter().zip(&mut writers) {
+                writer.write(leaf)?;
+                columns.push(writer.close()?);
+            }
+        }
+        let ids = texts(batch, "ecg_id")?.iter().flatten().map(str::to_owned);
+        let segments = numbers::<Int32Type>(batch, "segment")?
+            .values()
+            .iter()
+            .copied();
+        Ok(Self {
+            keys: ids.zip(segments).collect(),
+            columns,
+        })
+    }
+}
+
+/// Fills one file of `signals` after another.
+#[derive(Default)]
+pub(crate) struct SignalsWriter {
+    open: Option<(String, SerializedFileWriter<Upload>)>,
+    index: Vec<IndexRow>,
+}
+
+impl SignalsWriter {
+    pub fn append(&mut self, group: RowGroup, lake: &mut Writer) -> Result<()> {
+        let (name, file) = match &mut self.open {
+            Some(open) => open,
+            none => {
+                let name = lake.new_name();
+                let part = lake.begin(
+                    format!("{}/{name}", Table::Signals.name()),
+                    Table::Signals.schema(),
+                )?;
+                none.insert((name, part.file.into_serialized_writer()?.0))
+            }
+        };
+        let offset = file.bytes_written() as i64;
+        let mut row_group = file.next_row_group()?;
+        for column in group.columns {
+            column.append_to_row_group(&mut row_group)?;
+        }
+        row_group.close()?;
+        let rows = group.keys.into_iter().map(|(ecg_id, segment)| IndexRow {
+            ecg_id,
+            segment,
+            part: name.clone(),
+            offset,
+        });
+        self.index.extend(rows);
+        if file.bytes_written() as u64 >= PART_BYTES {
+            self.close(lake)?;
+        }
+        Ok(())
+    }
+
+    /// Adds the open file and its index to the lake.
+    pub fn close(&mut self, lake: &mut Writer) -> Result<()> {
+        let Some((name, mut file)) = self.open.take() else {
+            return Ok(());
+        };
+        file.finish()?;
+        let checksum = file.inner_mut().finish()?;
+        let (rows, bytes) = (self.index.len() as u64, file.bytes_written() as u64);
+        lake.add_finished(Part {
+            path: format!("{}/{name}", Table::Signals.name()),
+            rows,
+            bytes,
+            checksum,
+        });
+        let mut index = lake.begin(format!("{}/{name}", Table::Index.name()), INDEX.schema())?;
+        index.write(&INDEX.batch(&std::mem::take(&mut self.index)))?;
+        lake.add(index)
+    }
+}
+
+/// The rows of a batch of the index.
+pub(crate) fn index_rows(batch: &RecordBatch) -> Result<Vec<IndexRow>> {
+    let (ids, parts) = (texts(batch, "ecg_id")?, texts(batch, "part")?);
+    let segments = numbers::<Int32Type>(batch, "segment")?;
+    let offsets = numbers::<datafusion::arrow::datatypes::Int64Type>(batch, "offset")?;
+    let row = |k| IndexRow {
+        ecg_id: ids.value(k).into(),
+        segment: segments.value(k),
+        part: parts.value(k).into(),
+        offset: offsets.value(k),
+    };
+    Ok((0..batch.num_rows()).map(row).collect())
+}
+
+impl Writer {
+    /// Replaces files of `signals`, and their indexes, by the rows that `keep` returns.
+    pub fn rewrite_signals(
+        &mut self,
+        parts: &[Part],
+        mut keep: impl FnMut(RecordBatch) -> Result<RecordBatch>,
+    ) -> Result<()> {
+        let mut output = SignalsWriter::default();
+        let schema = Table::Signals.schema();
+        let mut gathered = Vec::new();
+        let mut flush = |gathered: &mut Vec<RecordBatch>, lake: &mut Writer| -> Result<()> {
+            let batch =
+                datafusion::arrow::compute::concat_batches(&schema, &std::mem::take(gathered))?;
+            if batch.num_rows() > 0 {
+                output.append(RowGroup::encode(&batch)?, lake)?;
+            }
+            Ok(())
+        };
+        let mut samples = 0;
+        for part in parts {
+            self.snapshot.open(part)?.for_each(|batch| {
+                let batch = keep(batch)?;
+                for row in 0..batch.num_rows() {
+                    let row = batch.slice(row, 1);
+                    samples += ecglake_udfs::signals::count_samples(&row);
+                    gathered.push(row);
+                    if samples >= ROW_GROUP_SAMPLES {
+                        samples = 0;
+                        flush(&mut gathered, self)?;
+                    }
+                }
+                Ok(())
+            })?;
+            self.remove(|other| {
+                other.name() == part.name()
+                    && (other.is_of(Table::Signals) || other.is_of(Table::Index))
+            });
+        }
+        flush(&mut gathered, self)?;
+        output.close(self)
+    }
+}

@@ -1,0 +1,91 @@
+//! The stored tables.
+
+use datafusion::arrow::datatypes::SchemaRef;
+use ecglake_udfs::tables;
+
+use super::rows;
+
+/// A folder of Parquet files with one schema.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Table {
+    Ecgs,
+    Signals,
+    Files,
+    Annotations,
+    Results,
+    Beats,
+    Medians,
+    Quality,
+    Errors,
+    Runs,
+    /// Where each segment lies in `signals`.
+    Index,
+    /// Hashes of deleted ECGs, which are not ingested again.
+    Withdrawn,
+}
+
+use Table::*;
+
+impl Table {
+    pub const ALL: [Table; 12] = [
+        Ecgs,
+        Signals,
+        Files,
+        Annotations,
+        Results,
+        Beats,
+        Medians,
+        Quality,
+        Errors,
+        Runs,
+        Index,
+        Withdrawn,
+    ];
+    /// Those that users read.
+    pub const PUBLIC: [Table; 10] = *Self::ALL.first_chunk().unwrap();
+    /// Those that a successful analysis writes.
+    pub const ANALYSIS: [Table; 4] = [Results, Beats, Medians, Quality];
+    /// Those with a folder for each run.
+    pub const PER_RUN: [Table; 5] = [Results, Beats, Medians, Quality, Errors];
+
+    /// Its name in SQL, and its folder.
+    pub fn name(self) -> &'static str {
+        match self {
+            Ecgs => "ecgs",
+            Signals => "signals",
+            Files => "files",
+            Annotations => "annotations",
+            Results => "results",
+            Beats => "beats",
+            Medians => "medians",
+            Quality => "quality",
+            Errors => "errors",
+            Runs => "runs",
+            Index => "_lake/index",
+            Withdrawn => "_lake/withdrawn",
+        }
+    }
+
+    /// The folder of one run's rows.
+    pub fn folder(self, run: &str) -> String {
+        format!("{}/{run}", self.name())
+    }
+
+    /// The columns of the files that this release writes.
+    pub fn schema(self) -> SchemaRef {
+        match self {
+            Ecgs => rows::ECGS.schema(),
+            Signals => tables::signals(),
+            Files => rows::FILES.schema(),
+            Annotations => rows::ANNOTATIONS.schema(),
+            Results => rows::analysis_schema(tables::results()),
+            Beats => rows::analysis_schema(tables::beats()),
+            Medians => rows::analysis_schema(tables::medians()),
+            Quality => rows::analysis_schema(tables::quality()),
+            Errors => rows::ERRORS.schema(),
+            Runs => rows::RUNS.schema(),
+            Index => rows::INDEX.schema(),
+            Withdrawn => rows::WITHDRAWN.schema(),
+        }
+    }
+}

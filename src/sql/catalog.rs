@@ -1,0 +1,159 @@
+//! The tables and views of a session.
+
+use std::sync::Arc;
+
+use anyhow::Result;
+use datafusion::arrow::array::RecordBatch;
+use datafusion::arrow::datatypes::Schema;
+use datafusion::catalog::{MemorySchemaProvider, SchemaProvider, TableProvider};
+use datafusion::execution::FunctionRegistry;
+use datafusion::functions::core::expr_fn::named_struct;
+use datafusion::prelude::{Expr, SessionContext, ident, lit};
+use ecglake_analysis::quality_columns;
+use ecglake_udfs::tables::Columns;
+
+use super::samples::{Samples, Shape, Waves};
+use super::scan::Stored;
+use super::similar::{SimilarEcgs, shape};
+use crate::lake::manifest::Manifest;
+use crate::lake::rows::BOOKKEEPING;
+use crate::lake::table::Table;
+
+macro_rules! views {
+    ($($name:literal),*) => { &[$(($name, include_str!(concat!("../../sql/views/", $name, ".sql")))),*] };
+}
+
+/// Each view's name and query. They are planned when first used.
+pub(crate) const VIEWS: &[(&str, &str)] = views!(
+    "cohort",
+    "normal_ranges",
+    "attrition",
+    "first_ecgs",
+    "latest_ecgs",
+    "serial_change",
+    "device_comparison"
+);
+
+const UNFOLDED: [(&str, Waves, Shape); 4] = [
+    ("samples", Waves::Signals, Shape::Long),
+    ("samples_wide", Waves::Signals, Shape::Wide),
+    ("median_samples", Waves::Medians, Shape::Long),
+    ("median_samples_wide", Waves::Medians, Shape::Wide),
+];
+
+/// A row of `signals` as one value, as the functions take it.
+pub(crate) fn ecg_struct() -> Expr {
+    named_struct(
+        Table::Signals
+            .schema()
+            .fields()
+            .iter()
+            .flat_map(|field| [lit(field.name()), ident(field.name())])
+            .collect(),
+    )
+}
+
+/// `table` as SQL shows it for one run.
+pub(crate) fn stored(table: Table, manifest: &Manifest, run: &str) -> Stored {
+    if table == Table::Signals {
+        return Stored::whole(table, manifest);
+    }
+    let is_hidden =
+        |name: &str| name == "run" || table == Table::Files && BOOKKEEPING.contains(&name);
+    let fields: Vec<_> = table
+        .schema()
+        .fields()
+        .iter()
+        .filter(|field| !is_hidden(field.name()))
+        .cloned()
+        .collect();
+    Stored::new(
+        table,
+        Arc::new(Schema::new(fields)),
+        manifest.parts_in(table, run),
+    )
+}
+
+/// Registers the tables of `run` under their plain names, and every run's under `RUN.TABLE`.
+pub(super) fn register(context: &SessionContext, manifest: &Manifest, run: &str) -> Result<()> {
+    for table in Table::PUBLIC {
+        context.register_table(table.name(), Arc::new(stored(table, manifest, run)))?;
+    }
+    for (name, waves, shape) in UNFOLDED {
+        let source = stored(
+            if waves == Waves::Signals {
+                Table::Signals
+            } else {
+                Table::Medians
+            },
+            manifest,
+            run,
+        );
+        context.register_table(name, Arc::new(Samples::new(source, waves, shape)))?;
+    }
+    let signals = context.read_table(Arc::new(Stored::whole(Table::Signals, manifest)))?;
+    let waveforms =
+        signals.select([ident("ecg_id"), ident("segment"), ecg_struct().alias("ecg")])?;
+    context.register_table("waveforms", waveforms.into_view())?;
+
+    let medians = stored(Table::Medians, manifest, run);
+    let shapes = context.read_table(Arc::new(medians.clone()))?.select([
+        ident("ecg_id"),
+        ident("segment"),
+        shape().alias("shape"),
+    ])?;
+    context.register_table("shapes", shapes.into_view())?;
+    context.register_udtf(
+        "similar_ecgs",
+        Arc::new(SimilarEcgs {
+            medians,
+            similarity: context.udf("ecg_similarity")?,
+        }),
+    );
+    context.register_batch("quality_rules", quality_rules())?;
+
+    let catalog = context
+        .catalog("datafusion")
+        .expect("every session has the default catalog");
+    for name in manifest
+        .runs
+        .keys()
+        .filter(|name| catalog.schema(name).is_none())
+    {
+        let schema = MemorySchemaProvider::new();
+        for table in Table::PER_RUN {
+            schema.register_table(
+                table.name().into(),
+                Arc::new(stored(table, manifest, name)) as Arc<dyn TableProvider>,
+            )?;
+        }
+        catalog.register_schema(&name.to_lowercase(), Arc::new(schema))?;
+    }
+    Ok(())
+}
+
+fn quality_rules() -> RecordBatch {
+    let flags = quality_columns()
+        .iter()
+        .filter_map(|column| Some((column.name.strip_prefix("flag_")?, column.description)));
+    Columns::<((&str, &str), i64)>::default()
+        .with(
+            "step",
+            "",
+            "The rule's place in `attrition`",
+            |(_, step)| *step,
+        )
+        .with(
+            "rule",
+            "",
+            "Its name in `reasons`, and with `flag_` its column of `quality`",
+            |((rule, _), _)| (*rule).to_owned(),
+        )
+        .with(
+            "description",
+            "",
+            "What raises it",
+            |((_, description), _)| (*description).to_owned(),
+        )
+        .batch(&flags.zip(1..).collect::<Vec<_>>())
+}

@@ -1,0 +1,330 @@
+//! SQL over a lake.
+
+pub(crate) mod catalog;
+pub(crate) mod help;
+mod samples;
+pub(crate) mod scan;
+mod similar;
+mod user_table;
+
+use std::collections::HashSet;
+use std::num::NonZeroUsize;
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::{Context, Result, bail};
+use datafusion::arrow::array::RecordBatch;
+use datafusion::arrow::datatypes::{DataType, SchemaRef};
+use datafusion::catalog::view::ViewTable;
+use datafusion::common::tree_node::TreeNodeRecursion;
+use datafusion::execution::SendableRecordBatchStream;
+use datafusion::execution::memory_pool::{FairSpillPool, TrackConsumersPool};
+use datafusion::execution::runtime_env::RuntimeEnvBuilder;
+use datafusion::logical_expr::LogicalPlan;
+use datafusion::prelude::{DataFrame, SessionConfig, SessionContext};
+use datafusion::sql::parser::{DFParser, Statement};
+use datafusion::sql::sqlparser::{dialect::GenericDialect, parser::Parser, tokenizer::Token};
+use ecglake_udfs::Models;
+use futures::StreamExt;
+
+use crate::error::usage;
+use crate::lake::parquet::{FOOTER_BYTES, texts};
+use crate::lake::snapshot::Snapshot;
+use crate::runtime::wait;
+use crate::{Key, Lake};
+use catalog::VIEWS;
+
+/// The run that is meant when none is named.
+pub const DEFAULT_RUN: &str = "default";
+/// The batch size of a query that carries waveforms.
+const WAVEFORM_BATCH_ROWS: usize = 64;
+
+/// How to open a [`Session`].
+#[derive(Clone, Default)]
+#[non_exhaustive]
+pub struct SessionOptions {
+    /// The run that the plain table names show, if not [`DEFAULT_RUN`].
+    pub run: Option<String>,
+    /// The bytes that sorts, joins and aggregates may hold before they spill to disk.
+    pub memory_limit: Option<usize>,
+    /// The networks that the functions use.
+    pub models: Models,
+    /// A de-identified lake's key, for the function `pseudonym`.
+    pub key: Option<Key>,
+}
+
+/// Queries one state of a lake, whatever is committed afterwards.
+pub struct Session {
+    pub(crate) context: SessionContext,
+    pub(crate) snapshot: Snapshot,
+    pub(crate) run: String,
+}
+
+/// The result of a query, a batch at a time.
+pub struct Rows(SendableRecordBatchStream);
+
+impl Rows {
+    /// The columns, with units and descriptions in their metadata.
+    pub fn schema(&self) -> SchemaRef {
+        self.0.schema()
+    }
+
+    /// What `next` gives, unless that takes too long.
+    pub(crate) fn next_within(
+        &mut self,
+        patience: Duration,
+    ) -> Option<Option<crate::Result<RecordBatch>>> {
+        let next = wait(async { tokio::time::timeout(patience, self.0.next()).await }).ok()?;
+        Some(next.map(|batch| batch.map_err(|error| anyhow::Error::from(error).into())))
+    }
+}
+
+impl Iterator for Rows {
+    type Item = crate::Result<RecordBatch>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        self.next_within(Duration::MAX).flatten()
+    }
+}
+
+impl Lake {
+    /// Opens the lake, as it is now, for queries.
+    pub fn session(&self, options: &SessionOptions) -> crate::Result<Session> {
+        let snapshot = Snapshot::load(&self.store)?;
+        let runs = &snapshot.manifest.runs;
+        if let Some(run) = options
+            .run
+            .as_ref()
+            .filter(|run| !runs.contains_key(*run) && *run != DEFAULT_RUN)
+        {
+            let names: Vec<_> = runs.keys().map(String::as_str).collect();
+            return Err(crate::Error::Usage(format!(
+                "the lake has no run '{run}'; its runs are: {}",
+                names.join(", ")
+            )));
+        }
+        Ok(Session::over(snapshot, options)?)
+    }
+}
+
+/// A context that can read the snapshot's parts, and has no tables yet.
+pub(crate) fn bare_context(
+    snapshot: &Snapshot,
+    partitions: usize,
+    memory_limit: Option<usize>,
+) -> Result<SessionContext> {
+    let mut config = SessionConfig::new()
+        .with_information_schema(true)
+        .with_target_partitions(partitions);
+    let options = config.options_mut();
+    options.execution.parquet.metadata_size_hint = Some(FOOTER_BYTES);
+    options.execution.parquet.enable_page_index = false;
+    options.execution.parquet.bloom_filter_on_read = false;
+    // That check takes units and descriptions for part of a column's type.
+    options.execution.skip_physical_aggregate_schema_check = true;
+    options.sql_parser.map_string_types_to_utf8view = false;
+    let mut runtime = RuntimeEnvBuilder::new();
+    if let Some(limit) = memory_limit {
+        // A hash join cannot spill.
+        options.optimizer.prefer_hash_join = false;
+        options.execution.sort_spill_reservation_bytes = options
+            .execution
+            .sort_spill_reservation_bytes
+            .min(limit / (16 * partitions));
+        config = config.with_batch_size((limit >> 18).clamp(WAVEFORM_BATCH_ROWS, 8192));
+        runtime = runtime.with_memory_pool(Arc::new(TrackConsumersPool::new(
+            FairSpillPool::new(limit),
+            NonZeroUsize::MIN,
+        )));
+    }
+    let context = SessionContext::new_with_config_rt(config, runtime.build_arc()?);
+    context.register_object_store(
+        &url::Url::parse(scan::LAKE_URL)?,
+        Arc::clone(&snapshot.parts),
+    );
+    Ok(context)
+}
+
+impl Session {
+    pub(crate) fn over(snapshot: Snapshot, options: &SessionOptions) -> Result<Self> {
+        let context = bare_context(
+            &snapshot,
+            rayon::current_num_threads(),
+            options.memory_limit,
+        )?;
+        for function in ecglake_udfs::functions(&options.models) {
+            context.register_udf((*function).clone());
+        }
+        if options
+            .key
+            .as_ref()
+            .is_some_and(|key| snapshot.manifest.key_check != Some(key.check()))
+        {
+            bail!("the lake was not de-identified with this key");
+        }
+        context.register_udf(help::pseudonym(options.key.clone()));
+        let run = options.run.as_deref().unwrap_or(DEFAULT_RUN).to_owned();
+        catalog::register(&context, &snapshot.manifest, &run)?;
+        Ok(Self {
+            context,
+            snapshot,
+            run,
+        })
+    }
+
+    /// Runs the statements in `sql`, and gives the rows of the last.
+    pub fn sql(&self, sql: &str) -> crate::Result<Rows> {
+        let mut last = None;
+        for statement in Self::split(sql)? {
+            last.into_iter()
+                .flatten()
+                .try_for_each(|batch: crate::Result<_>| batch.map(drop))?;
+            last = Some(self.execute(statement)?);
+        }
+        last.ok_or_else(|| crate::Error::Usage("the query is empty".into()))
+    }
+
+    /// Runs the statements in `sql` one by one, each when the iterator reaches it.
+    pub fn script<'a>(
+        &'a self,
+        sql: &str,
+    ) -> crate::Result<impl Iterator<Item = crate::Result<Rows>> + use<'a>> {
+        Ok(Self::split(sql)?
+            .into_iter()
+            .map(|statement| Ok(self.execute(statement)?)))
+    }
+
+    /// The DataFusion context, with every table, view and function registered.
+    pub fn context(&self) -> crate::Result<&SessionContext> {
+        self.register_views(VIEWS.iter().map(|(name, _)| *name))?;
+        Ok(&self.context)
+    }
+
+    fn split(sql: &str) -> Result<Vec<Statement>> {
+        Ok(DFParser::parse_sql(sql)?.into())
+    }
+
+    fn execute(&self, statement: Statement) -> Result<Rows> {
+        let frame = match help::answer(self, &statement)? {
+            Some(batch) => self.context.read_batch(batch)?,
+            None => wait(self.context.execute_logical_plan(self.plan(statement)?))?,
+        };
+        Self::stream(frame)
+    }
+
+    /// Plans one query.
+    pub(crate) fn frame(&self, query: &str) -> Result<DataFrame> {
+        let [statement] =
+            <[_; 1]>::try_from(Self::split(query)?).map_err(|_| usage("expected one query"))?;
+        Ok(DataFrame::new(self.context.state(), self.plan(statement)?))
+    }
+
+    pub(crate) fn stream(frame: DataFrame) -> Result<Rows> {
+        let (mut state, plan) = frame.into_parts();
+        let plan = state.optimize(&plan)?;
+        if carries_waveforms(&plan)? {
+            let config = state.config().clone().with_batch_size(WAVEFORM_BATCH_ROWS);
+            *state.config_mut() = config;
+        }
+        wait(async {
+            let physical = state
+                .query_planner()
+                .create_physical_plan(&plan, &state)
+                .await?;
+            Ok(Rows(datafusion::physical_plan::execute_stream(
+                physical,
+                state.task_ctx(),
+            )?))
+        })
+    }
+
+    fn plan(&self, statement: Statement) -> Result<LogicalPlan> {
+        let tables = self.context.state().resolve_table_references(&statement)?;
+        if tables
+            .iter()
+            .any(|table| table.schema() == Some("information_schema"))
+        {
+            self.context()?;
+        }
+        self.register_views(tables.iter().map(|table| table.table()))?;
+        Ok(wait(self.context.state().statement_to_plan(statement))?)
+    }
+
+    fn register_views<'a>(&self, names: impl Iterator<Item = &'a str>) -> Result<()> {
+        for name in names {
+            let Some((_, query)) = VIEWS.iter().find(|(view, _)| *view == name) else {
+                continue;
+            };
+            if !self.context.table_exist(name)? {
+                let plan = self
+                    .frame(query)
+                    .with_context(|| format!("the view {name}"))?
+                    .into_unoptimized_plan();
+                // Types are settled now, so that the view's columns have the types that its rows will.
+                let state = self.context.state();
+                let plan =
+                    state
+                        .analyzer()
+                        .execute_and_check(plan, state.config_options(), |_, _| {})?;
+                self.context
+                    .register_table(name, Arc::new(ViewTable::new(plan, Some((*query).into()))))?;
+            }
+        }
+        Ok(())
+    }
+
+    /// The query for `columns` of the ECGs that meet a condition. The condition
+    /// is parsed on its own, so it cannot be more than a condition.
+    pub(crate) fn ecgs_where(&self, columns: &str, condition: &str) -> Result<String> {
+        let parser = Parser::new(&GenericDialect).try_with_sql(condition);
+        let parsed = parser.and_then(|mut parser| {
+            parser
+                .parse_expr()
+                .and_then(|parsed| parser.expect_token(&Token::EOF).map(|_| parsed))
+        });
+        let parsed = parsed.map_err(|error| {
+            usage(format!(
+                "--where takes a condition on the columns of `ecgs`: {error}"
+            ))
+        })?;
+        Ok(format!("select {columns} from ecgs where {parsed}"))
+    }
+
+    /// The ids of the ECGs that meet a condition.
+    pub(crate) fn ids_where(&self, condition: &str) -> Result<HashSet<String>> {
+        let mut ids = HashSet::new();
+        for batch in Self::stream(self.frame(&self.ecgs_where("ecg_id", condition)?)?)? {
+            ids.extend(
+                texts(&batch?, "ecg_id")?
+                    .iter()
+                    .flatten()
+                    .map(str::to_owned),
+            );
+        }
+        Ok(ids)
+    }
+}
+
+/// The condition that `ecg_id` is one of `ids`, of which there must be some.
+pub(crate) fn among<'a>(ids: impl Iterator<Item = &'a String>) -> String {
+    let quoted: Vec<_> = ids
+        .map(|id| format!("'{}'", id.replace('\'', "''")))
+        .collect();
+    format!("ecg_id in ({})", quoted.join(", "))
+}
+
+/// Whether a plan reads whole signals or median beats.
+fn carries_waveforms(plan: &LogicalPlan) -> Result<bool> {
+    let mut found = false;
+    plan.apply_with_subqueries(|node| {
+        if let LogicalPlan::TableScan(scan) = node {
+            found |= scan.projected_schema.fields().iter().any(|field| {
+                let unit = field.metadata().get("unit").map(String::as_str);
+                matches!(field.data_type(), DataType::List(_))
+                    && (matches!(unit, Some("mV" | "count")) || field.name() == "other_leads")
+            });
+        }
+        Ok(TreeNodeRecursion::Continue)
+    })?;
+    Ok(found)
+}

@@ -1,0 +1,41 @@
+//! Removes ECGs for good, as withdrawn consent demands.
+
+use std::collections::HashSet;
+
+use crate::lake::edit::Among;
+use crate::lake::parquet::texts;
+use crate::lake::rows::{WITHDRAWN, tombstone};
+use crate::lake::table::Table;
+use crate::lake::writer::Writer;
+use crate::observer::carry_on;
+use crate::{Lake, Observer};
+
+impl Lake {
+    /// Removes these ECGs from every table and every run, and says how many the
+    /// lake had. They are never ingested again.
+    pub fn delete(
+        &self,
+        ecg_ids: impl IntoIterator<Item = String>,
+        observer: &dyn Observer,
+    ) -> crate::Result<usize> {
+        let mut lake = Writer::open(&self.store, observer)?;
+        observer.begin("Deleting", None);
+        let mut ids = HashSet::new();
+        lake.find(
+            Table::Ecgs,
+            Among::ids(&ecg_ids.into_iter().collect()),
+            |batch| {
+                ids.extend(texts(&batch, "ecg_id")?.iter().flatten().map(str::to_owned));
+                Ok(())
+            },
+        )?;
+        lake.remove_ecgs(&ids)?;
+        lake.remove_rows(Table::Files, Among::ids(&ids))?;
+        let mut tombstones: Vec<_> = ids.iter().map(|id| tombstone(id)).collect();
+        tombstones.sort();
+        lake.append(Table::Withdrawn.name(), &WITHDRAWN.batch(&tombstones))?;
+        carry_on(observer)?;
+        lake.commit()?;
+        Ok(ids.len())
+    }
+}
