@@ -1,0 +1,15 @@
+//! End-to-end tests, which run the real command in scratch folders. They are
+//! one program because each links DataFusion.
+#![cfg(unix)]
+
+mod archives;
+mod convert;
+mod crashes;
+mod format_version;
+mod increments;
+mod main_job;
+mod privacy;
+mod real_data;
+mod s3;
+mod support;
+mod upkeep;

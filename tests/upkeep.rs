@@ -1,0 +1,175 @@
+//! `compact`, `verify`, `delete`, and several programs at one lake.
+
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use crate::support::folders::{TABLES, contents};
+use crate::support::*;
+
+fn in_small_parts(count: usize) -> Scratch {
+    let scratch = Scratch::with_ecgs(count);
+    scratch.ok("run ecgs --batch-size 2");
+    scratch
+}
+
+#[test]
+fn compacting_changes_no_row() {
+    let scratch = in_small_parts(7);
+    let before = contents(&scratch.path("lake"));
+    scratch.ok("compact");
+    assert_eq!(contents(&scratch.path("lake")), before);
+    assert!(
+        TABLES
+            .iter()
+            .all(|(table, _)| files_under(&scratch.path("lake").join(table)).len() == 1)
+    );
+    let id = scratch.value("select max(ecg_id) from ecgs");
+    assert_eq!(
+        scratch.count(&format!(
+            "samples where ecg_id = '{}'",
+            id.as_str().unwrap()
+        )),
+        60_000
+    );
+    scratch.ok("verify");
+    scratch
+        .ok("run ecgs")
+        .says("14 unchanged")
+        .says("0 analysed");
+}
+
+#[test]
+fn verify_finds_damage() {
+    let scratch = in_small_parts(3);
+    let first = |table: &str| files_under(&scratch.path("damaged").join(table)).remove(0);
+    let after = |damage: &dyn Fn()| {
+        copy_folder(&scratch.path("lake"), &scratch.path("damaged"));
+        damage();
+        scratch.run("verify --lake damaged").exits(1)
+    };
+    after(&|| std::fs::remove_file(first("results")).unwrap()).says("is missing");
+    scratch
+        .run("sql --lake damaged `select sum(hr) from results`")
+        .exits(1)
+        .says("is missing");
+    after(&|| std::fs::write(first("beats"), "PAR1").unwrap()).says("beats/default/");
+    after(&|| {
+        let mut bytes = std::fs::read(first("signals")).unwrap();
+        bytes[999] ^= 1;
+        std::fs::write(first("signals"), bytes).unwrap();
+    })
+    .says("content has changed");
+    after(&|| _ = std::fs::copy(first("ecgs"), scratch.path("damaged/ecgs/copy.parquet")).unwrap())
+        .says("ecgs/copy.parquet");
+    after(&|| std::fs::remove_dir_all(scratch.path("damaged/_lake")).unwrap()).says("no manifest");
+
+    for table in ["quality", "signals", "ecgs"] {
+        after(&|| {
+            let path = files_under(&scratch.path("damaged/_lake/manifests"))
+                .pop()
+                .unwrap();
+            let mut manifest: Value =
+                serde_json::from_slice(&std::fs::read(&path).unwrap()).unwrap();
+            let lost = first(table);
+            manifest["parts"]
+                .as_array_mut()
+                .unwrap()
+                .retain(|part| !lost.ends_with(part["path"].as_str().unwrap()));
+            std::fs::write(path, manifest.to_string()).unwrap();
+            std::fs::remove_file(lost).unwrap();
+        })
+        .says(&format!("{table} lacks a row"));
+    }
+}
+
+#[test]
+fn a_deleted_patient_leaves_no_trace_and_does_not_come_back() {
+    let scratch = Scratch::with_ecgs(3);
+    scratch.write("ecgs/sim000001.anno", "maxBPM,140\n");
+    scratch.ok("run ecgs");
+    scratch.ok("analyze --run other");
+    let row = scratch
+        .rows("select ecg_id, patient_id from ecgs where source_path like '%1.hea'")
+        .remove(0);
+    let (id, patient) = (
+        row["ecg_id"].as_str().unwrap(),
+        row["patient_id"].as_str().unwrap(),
+    );
+    let mut expected = contents(&scratch.path("lake"));
+    expected.retain(|key, _| !key.contains(id) && !key.contains("sim000001"));
+
+    scratch
+        .ok(&format!(
+            "delete --dry-run --where `patient_id = '{patient}'`"
+        ))
+        .says("1 ECGs would");
+    assert_eq!(scratch.count("ecgs"), 3);
+    scratch
+        .ok(&format!("delete --where `patient_id = '{patient}'`"))
+        .says("1 ECGs deleted");
+    assert_eq!(contents(&scratch.path("lake")), expected);
+    scratch.ok("run ecgs").says("2 withdrawn");
+    assert_eq!(contents(&scratch.path("lake")), expected);
+    let everything = crate::privacy::all_text(&scratch.path("lake"));
+    assert!(
+        [id, patient, "sim000001"]
+            .iter()
+            .all(|trace| !everything.contains(trace))
+    );
+    scratch.ok("verify");
+}
+
+#[test]
+fn a_second_writer_is_refused_and_readers_go_on() {
+    let scratch = in_small_parts(1);
+    let lock = std::fs::File::open(scratch.path("lake/_lake/writer.lock")).unwrap();
+    lock.lock().unwrap();
+    for command in ["run ecgs", "compact", "delete --where true"] {
+        scratch.run(command).exits(1).says("another writer");
+    }
+    assert_eq!(scratch.count("results"), 1);
+}
+
+#[test]
+fn readers_see_whole_commits_while_a_writer_works() {
+    let scratch = in_small_parts(2);
+    scratch.ok("simulate --to ecgs --seed 2 --count 30");
+    let done = AtomicBool::new(false);
+    std::thread::scope(|scope| {
+        let writer = scope.spawn(|| {
+            let outcomes =
+                ["run ecgs --batch-size 1", "compact"].map(|command| scratch.run(command));
+            done.store(true, Ordering::Relaxed);
+            outcomes.map(|outcome| outcome.exits(0))
+        });
+        let mut least = 2;
+        while !done.load(Ordering::Relaxed) {
+            let row = scratch.rows("select count(r.hr) as results, count(q.passed) as quality from results r full join quality q using (ecg_id)").remove(0);
+            assert!(
+                row["results"] == row["quality"] && row["results"].as_u64().unwrap() >= least,
+                "{row}"
+            );
+            least = row["results"].as_u64().unwrap();
+        }
+        writer.join().unwrap();
+    });
+}
+
+#[test]
+fn a_query_spills_within_its_memory_limit() {
+    let scratch = Scratch::with_ecgs(30);
+    scratch.ok("ingest ecgs");
+    let query = "select max(rank) as n from (select row_number() over (order by mv, sample, lead) as rank from samples)";
+    assert_eq!(
+        scratch.rows_with("--memory-limit 32M", query),
+        [json!({"n": 1_800_000})]
+    );
+    let plan = scratch
+        .ok(&format!("sql --memory-limit 32M `explain analyze {query}`"))
+        .out;
+    assert!(
+        plan.lines().any(|line| line.contains("SortExec")
+            && line.contains("spill_count=")
+            && !line.contains("spill_count=0")),
+        "{plan}"
+    );
+}
