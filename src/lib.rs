@@ -44,6 +44,8 @@ pub use ingest::{IngestOptions, IngestSummary};
 pub use lake::Lake;
 pub use observer::Observer;
 pub use params::{apply_params_file, apply_preset, apply_setting};
+#[cfg(feature = "polars")]
+pub use polars;
 pub use privacy::Key;
 pub use sql::{DEFAULT_RUN, Rows, Session, SessionOptions};
 pub use upkeep::{Compaction, Verification};

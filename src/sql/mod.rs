@@ -2,6 +2,8 @@
 
 pub(crate) mod catalog;
 pub(crate) mod help;
+#[cfg(feature = "polars")]
+mod polars;
 mod samples;
 pub(crate) mod scan;
 mod similar;
