@@ -54,14 +54,20 @@ fn intervals_are_found_at_any_rate_and_in_any_rhythm() {
         with(&|s| s.flat_lead = Some(Lead::V2)),
         with(&|s| s.noise_mv = 0.03),
     ];
-    cases.extend([30.0, 45.0, 100.0, 140.0].map(|bpm| with(&|s| s.hr_bpm = bpm)));
+    cases.extend(
+        [30.0, 45.0, 100.0, 140.0, 170.0, 200.0, 250.0].map(|bpm| with(&|s| s.hr_bpm = bpm)),
+    );
     cases.extend([100.0, 250.0, 360.0, 997.0, 4000.0].map(|hz| with(&|s| s.sample_rate_hz = hz)));
     let network = FiducialNetwork::embedded();
     let mut misses = Vec::new();
     for (case, simulation) in cases.iter().enumerate() {
         let [found, truth] = intervals(simulation, &network);
         // Simulated waves fade to exactly zero, beyond where a reader would mark them.
-        let tolerances = [0.15 * truth[0], 0.2 * truth[1], 0.08 * truth[2]];
+        let mut tolerances = [0.15 * truth[0], 0.2 * truth[1], 0.08 * truth[2]];
+        // The end of a T wave cannot be seen under the next P wave: a limit in the model card.
+        if truth[0] + truth[2] > 60_000.0 / simulation.hr_bpm + 40.0 {
+            tolerances[2] = 25.0;
+        }
         let agree = |k: usize| {
             (found[k] - truth[k]).abs() <= tolerances[k] || (found[k].is_nan() && truth[k].is_nan())
         };
@@ -193,4 +199,58 @@ fn a_file_that_is_not_such_a_network_is_refused() {
     }
     let huge = FiducialNetwork::from_bytes(vec![0; 65 << 20]);
     assert!(matches!(huge, Err(Error::TooLarge(_))));
+}
+
+#[test]
+fn left_bundle_branch_block_loses_the_septal_q_wave() {
+    let network = FiducialNetwork::embedded();
+    let q_waves = |conduction| {
+        let analysis = run(
+            &Simulation {
+                conduction,
+                ..Simulation::default()
+            },
+            &network,
+        );
+        [Lead::V6, Lead::V1].map(|lead| analysis.measurements.waves(lead).q_duration_ms.unwrap())
+    };
+    let ([normal_v6, normal_v1], [blocked_v6, _]) =
+        (q_waves(Conduction::Normal), q_waves(Conduction::Lbbb));
+    assert!((5.0..35.0).contains(&normal_v6), "{normal_v6}");
+    assert_eq!([normal_v1, blocked_v6], [0.0; 2]);
+}
+
+#[test]
+#[ignore = "reads ECGLAKE_DATA"]
+fn the_first_reference_ecg_is_marked_as_braveheart_marks_it() {
+    let folder = std::env::var("ECGLAKE_DATA").expect("ECGLAKE_DATA names the data folder");
+    let network = FiducialNetwork::embedded();
+    let options = Options {
+        delineator: Some(&network),
+        ..Options::default()
+    };
+    let intervals = [1, 2, 3, 4].map(|number| {
+        let path = format!("{folder}/reference/example{number}.xml");
+        let mut recording = ecglake_formats::read_path(path.as_ref()).unwrap();
+        let leads = recording.leads(0..recording.num_samples).unwrap();
+        let ecg = Ecg::try_new(recording.sample_rate_hz, leads).unwrap();
+        let found = analyze(&ecg, &Params::default(), &options)
+            .unwrap()
+            .fiducials;
+        let ms = |from: Option<usize>, to: Option<usize>| {
+            Some((to? - from?) as f64 * 1000.0 / recording.sample_rate_hz)
+        };
+        let ours = [
+            ms(found.p_on, found.q_on),
+            ms(found.q_on, found.q_off),
+            ms(found.q_on, found.t_off),
+        ];
+        let cart = &recording.metadata.measurements;
+        let cart = [cart.pr_ms, cart.qrs_ms, cart.qt_ms];
+        println!("example{number}: PR, QRS and QT are {ours:?}, and the cart's {cart:?}");
+        ours
+    });
+    // BRAVEHEART's points are samples 23, 70 and 245, at 500 Hz.
+    let [_, qrs_ms, qt_ms] = intervals[0].map(Option::unwrap);
+    assert!((qrs_ms - 94.0).abs() <= 8.0 && (qt_ms - 444.0).abs() <= 16.0);
 }

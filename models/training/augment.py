@@ -23,6 +23,14 @@ def varied(beat: Beat, rng: Generator) -> Beat:
     return _stretched(beat, scales)
 
 
+def nudged(beat: Beat, rng: Generator) -> tuple[Signal, Array]:
+    """The beat nearly as it was recorded, and its points from the new anchor."""
+    beat = _stretched(beat, [_factor(rng, 0.05) for _ in range(5)])
+    mv = twelve_leads(_mixing(rng, 0.1) @ beat.mv)
+    anchor = ANCHOR + round(rng.normal(0, 3))
+    return Signal(RATE_HZ, mv, anchor), beat.points_ms - TIME_MS[anchor]
+
+
 def blended(beat: Beat, other: Beat, rng: Generator) -> Beat:
     """The mean of two beats whose points are made to meet. Their marks' errors partly cancel."""
     if not other.has_p == beat.has_p == 1:
@@ -42,11 +50,34 @@ def blended(beat: Beat, other: Beat, rng: Generator) -> Beat:
     )
 
 
+def reshaped(beat: Beat, rng: Generator) -> Beat:
+    """The beat with a pace and with lead gains that drift within each wave."""
+    points_ms = np.where(
+        np.isnan(beat.points_ms), [-220, -110, 0, 0, 0], beat.points_ms
+    )
+    # Three knots to each wave and segment.
+    knots_ms = np.interp(np.arange(-3, 16) / 3, range(-1, 6), [-600, *points_ms, 900])
+    position = np.interp(TIME_MS, knots_ms, range(len(knots_ms)))
+    drift = _sampled(rng.normal(0, 0.3 * rng.random(), (10, len(knots_ms))), position)
+    drift = gaussian_filter1d(drift, 4, truncate=2)
+    # Gains act on each wave's height above its ends, so that they leave a flat stretch flat.
+    ends = np.searchsorted(TIME_MS, [-600, *points_ms, 900])
+    level = _sampled(
+        beat.mv[:, ends], np.interp(np.arange(len(TIME_MS)), ends, range(7))
+    )
+    mv = beat.mv + np.expm1(drift[:8] + drift[8]) * (
+        beat.mv - gaussian_filter1d(level, 6)
+    )
+    return _warped(replace(beat, mv=mv), np.exp(drift[9]))
+
+
 def recombined(qrs: Beat, t: Beat, p: Beat, rng: Generator) -> Beat:
     """A train of beats, at any rate, from the QRS, T wave and P wave of three others."""
     extreme = rng.random() < 0.45
     rr_ms = np.exp(rng.uniform(*np.log([235, 2000] if extreme else [520, 1300])))
     beat = _joined(_ventricular(qrs, rng), _ventricular(t, rng), rng)
+    if beat.points_ms[Q_OFF] - beat.points_ms[Q_ON] < 115 and rng.random() < 0.15:
+        beat = _with_late_activation(beat, t, rng)
 
     q_on, q_off, t_off = beat.points_ms[Q_ON:]
     qrs_ms = (q_off - q_on) * _factor(rng, 0.25 if extreme else 0.1)
@@ -57,9 +88,10 @@ def recombined(qrs: Beat, t: Beat, p: Beat, rng: Generator) -> Beat:
     beat = _stretched(beat, [1, 1, qrs_ms / (q_off - q_on), jt_scale, 1])
 
     jitter = rng.uniform(0, 0.04)
-    if p.has_p:
+    flutter = rr_ms > 350 and rng.random() < 0.06
+    if p.has_p and not flutter:
         beat = _with_p_wave(beat, p, rr_ms, extreme, rng)
-    elif rng.random() < 0.7:
+    elif not flutter and rng.random() < 0.7:
         jitter = rng.uniform(0.1, 0.25)
     shortest_ms = min(rr_ms, qt_ms + 20)
     neighbours = np.zeros((3, *beat.mv.shape))
@@ -74,6 +106,8 @@ def recombined(qrs: Beat, t: Beat, p: Beat, rng: Generator) -> Beat:
     waves = _noise(rng, rng.uniform(6, 20)) * rng.uniform(
         0, 0.003 if p.has_p else 0.012
     )
+    if flutter:
+        waves += _flutter_waves(rr_ms, rng)
     noise = _noise(rng, rng.uniform(1, 3)) * rng.uniform(0.0003, 0.002)
     return replace(beat, mv=beat.mv + middle + waves + noise, rr_ms=rr_ms)
 
@@ -87,6 +121,10 @@ def recorded(beat: Beat, rng: Generator) -> tuple[Signal, Array]:
         mv = mv + rng.uniform(-1, 1.5) * (mv - gaussian_filter1d(mv, 2))
     if rng.random() < 0.5:
         mv = mv + _noise(rng, rng.uniform(0.4, 3)) * 0.008 * rng.random() ** 2
+    if rng.random() < 0.3:
+        # What movement leaves in the median of a few beats, mostly in one or two leads.
+        sizes = 0.008 * rng.random() * np.exp(rng.normal(0, 0.9, (8, 1)))
+        mv = mv + sizes * _noise(rng, rng.uniform(5, 20))
     drift = rng.normal(size=(8, 1)) + rng.normal(size=(8, 1)) * TIME_MS / 700
     mv = mv + 0.04 * rng.random() ** 2 * drift
     for point, share in ((Q_ON, 0.08), (P_ON, 0.03)):
@@ -133,6 +171,19 @@ def _spike(at_ms: float, rng: Generator) -> Array:
     return np.asarray(
         rng.normal(0, np.exp(rng.uniform(-2.5, 0.7)), (8, 1)) * (pulse - tail)
     )
+
+
+def _flutter_waves(rr_ms: float, rng: Generator) -> Array:
+    """A sawtooth at some 250 to 330 a minute, of which every second or later wave conducts."""
+    cycle_ms = rr_ms / max(2, round(rr_ms / rng.uniform(180, 250)))
+    harmonics = np.arange(1, 5)
+    phase = 2 * np.pi * harmonics[:, None] * TIME_MS / cycle_ms
+    waves = (
+        np.vstack([np.sin(phase), np.cos(phase)])
+        / np.tile(harmonics, 2)[:, None] ** 1.5
+    )
+    sources = rng.normal(size=(2, 8)) @ waves
+    return np.asarray(rng.normal(0, rng.uniform(0.008, 0.035), (8, 2)) @ sources)
 
 
 def _stretched(beat: Beat, scales: list[float]) -> Beat:
@@ -197,6 +248,32 @@ def _joined(qrs: Beat, t: Beat, rng: Generator) -> Beat:
     return replace(qrs, mv=mv, points_ms=points_ms)
 
 
+def _with_late_activation(beat: Beat, other: Beat, rng: Generator) -> Beat:
+    """Ends the QRS with a small, slow second one, as a bundle branch block does."""
+    q_on, q_off = other.points_ms[Q_ON:T_OFF]
+    late = _cut(other.mv, q_on, q_off)
+    late = _cut(gaussian_filter1d(late, rng.uniform(1.5, 5)), q_on, q_off)
+    end_ms = beat.points_ms[Q_OFF] + rng.uniform(15, 60)
+    lobe = _sampled(
+        late,
+        (
+            (TIME_MS - end_ms) * (q_off - q_on) / rng.uniform(60, 100)
+            + q_off
+            - TIME_MS[0]
+        )
+        / 2,
+    )
+    # Most of a QRS's height is in its middle, and a block's last wave stays broad to its end.
+    lobe = np.tanh(_mixing(rng, 0.5) @ lobe / (lobe.std() + 1e-6))
+    lobe = (
+        gaussian_filter1d(lobe, 2)
+        * _ramp(end_ms + 4, end_ms - 25)
+        * rng.uniform(0.08, 0.35, (8, 1))
+    )
+    points_ms = np.array([*beat.points_ms[:Q_OFF], end_ms, beat.points_ms[T_OFF]])
+    return replace(beat, mv=beat.mv + lobe, points_ms=points_ms)
+
+
 def _with_p_wave(
     beat: Beat, p: Beat, rr_ms: float, extreme: bool, rng: Generator
 ) -> Beat:
@@ -208,7 +285,8 @@ def _with_p_wave(
     segment_ms = haste * (q_on - p_off) * _factor(rng, 0.7 if extreme else 0.3)
     q_on, _, t_off = beat.points_ms[Q_ON:]
     delay_ms = 2 * round((q_on - np.clip(segment_ms, 4, 290) - p.points_ms[P_OFF]) / 2)
-    wave = _mixing(rng, 0.3) @ _delayed(p.mv, delay_ms) * _factor(rng, 0.25)
+    gain = _factor(rng, 0.3) * (rng.uniform(0.1, 0.5) if rng.random() < 0.12 else 1)
+    wave = _mixing(rng, 0.3) @ _delayed(p.mv, delay_ms) * gain
     points_ms = np.array([*(p.points_ms[:Q_ON] + delay_ms), *beat.points_ms[Q_ON:]])
     # Nobody could say whether there is a P wave that lies wholly within the last T wave.
     if points_ms[P_OFF] < t_off - rr_ms + 10:

@@ -18,9 +18,11 @@ WIDTH, ROWS, STRIDE = 32, 6, 4
 STEM_TAPS = 8
 DILATIONS = [1, 2, 4, 8, 16, 5, 2, 1]
 BATCH = 32
+# The share of channels that dropout keeps.
+KEPT = 0.88
 STEP_TIME_MS = (np.arange(STEPS, dtype=np.float32) - ANCHOR_STEP) * STEP_MS
 # The spread of the target around Pon, Poff, Qon, Qoff and Toff.
-TARGET_SD_MS = np.array([5, 5, 3, 3.5, 6], np.float32)
+TARGET_SD_MS = np.array([7, 7, 3.5, 4.5, 8], np.float32)
 # Smooth functions of time, which tell each layer how far it is from the anchor.
 PLACE = np.tanh(STEP_TIME_MS[2::STRIDE, None] / np.array([40, 150, 500], np.float32))
 
@@ -39,9 +41,10 @@ def initial(seed: int) -> Weights:
     return {name: jnp.asarray(value, jnp.float32) for name, value in weights.items()}
 
 
-def scores(weights: Weights, inputs: Any) -> Any:
+def scores(weights: Weights, inputs: Any, masks: Any = None) -> Any:
     """From (batch, steps, channels) to (batch, rows, steps).
 
+    In training, `masks` drop channels of each block's input.
     The convolutions are written as matrix products, which a CPU trains much faster.
     """
     batch, length = len(inputs), STEPS // STRIDE
@@ -52,17 +55,19 @@ def scores(weights: Weights, inputs: Any) -> Any:
             batch, length, -1
         )
 
+    if masks is None:
+        masks = np.ones((len(DILATIONS), 1, 1, WIDTH), np.float32)
     x = jnp.pad(inputs, ((0, 0), (2, 2), (0, 0))).reshape(batch, length + 1, -1)
     x = dense("stem", [x[:, :-1], x[:, 1:]]) + PLACE @ weights["place"]
     for k, gap in enumerate(DILATIONS):
-        y = jnp.pad(jax.nn.relu(x), ((0, 0), (gap, gap), (0, 0)))
+        y = jnp.pad(jax.nn.relu(x) * masks[k], ((0, 0), (gap, gap), (0, 0)))
         x += dense(f"block{k}", [y[:, tap * gap :][:, :length] for tap in range(3)])
     return dense("head", [x]).reshape(batch, STEPS, ROWS).transpose(0, 2, 1)
 
 
-def _loss(weights: Weights, inputs: Any, labels: Any) -> Any:
+def _loss(weights: Weights, inputs: Any, labels: Any, masks: Any = None) -> Any:
     """Labels are five points in ms and whether there is a P wave. NaN is not known."""
-    found = scores(weights, inputs.astype(jnp.float32))
+    found = scores(weights, inputs.astype(jnp.float32), masks)
     known, labels = jnp.isfinite(labels), jnp.nan_to_num(labels)
     distance = (STEP_TIME_MS - labels[:, :5, None]) / TARGET_SD_MS[:, None]
     target = jax.nn.softmax(-0.5 * distance**2)
@@ -75,12 +80,12 @@ def _loss(weights: Weights, inputs: Any, labels: Any) -> Any:
 
 def _optimizer(rate: Any) -> Any:
     """Muon (Jordan and others, 2024) for the matrices, and Adam for the biases."""
-    return optax.contrib.muon(rate, weight_decay=0.03, adam_learning_rate=0.3 * rate)
+    return optax.contrib.muon(rate, weight_decay=0.08, adam_learning_rate=0.3 * rate)
 
 
 @partial(jax.jit, donate_argnums=(0, 1))
-def _step(weights: Weights, state: Any, rate: Any, inputs: Any, labels: Any) -> Any:
-    gradient = jax.grad(_loss)(weights, inputs, labels)
+def _step(weights: Weights, state: Any, rate: Any, *batch: Any) -> Any:
+    gradient = jax.grad(_loss)(weights, *batch)
     gradient, _ = optax.clip_by_global_norm(10.0).update(gradient, optax.EmptyState())
     change, state = _optimizer(rate).update(gradient, state, weights)
     return optax.apply_updates(weights, change), state
@@ -102,7 +107,10 @@ def train(
     for step in range(steps):
         batch = order[step * BATCH :][:BATCH]
         rate = 0.02 * min((step + 1) / 30, 1 - step / steps)
-        weights, state = _step(weights, state, rate, inputs[batch], labels[batch])
+        masks = (rng.random((len(DILATIONS), BATCH, 1, WIDTH)) < KEPT) / KEPT
+        weights, state = _step(
+            weights, state, rate, inputs[batch], labels[batch], masks
+        )
     return weights
 
 

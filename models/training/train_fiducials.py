@@ -1,7 +1,6 @@
 """Cross-validates the fiducial network on LUDB, then trains the one that ships."""
 
 import argparse
-import itertools
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -11,15 +10,17 @@ import evaluate
 import network
 import numpy as np
 from numpy.typing import NDArray
-from pipeline import CHANNELS, STEPS, Analysis, Pipeline, build
+from pipeline import CHANNELS, STEPS, Analysis, Array, Pipeline, Signal, build
 from records import Marked, read_ludb
 from sources import Beat, chapman_beats, ludb_beats
 
 FOLDS = 5
+# Median beats, each with its points in ms and whether it has a P wave.
+Stream = Iterator[tuple[Signal, Array, float]]
 Examples = tuple[NDArray[np.float16], NDArray[np.float32]]
 
 
-def ludb_stream(records: list[list[Beat]], rng: np.random.Generator) -> Iterator[Beat]:
+def ludb_stream(records: list[list[Beat]], rng: np.random.Generator) -> Stream:
     """Beats made from these records alone, so that no fold borrows from another."""
 
     def pick() -> Beat:
@@ -27,32 +28,35 @@ def ludb_stream(records: list[list[Beat]], rng: np.random.Generator) -> Iterator
         return versions[0 if rng.random() < 0.3 else rng.integers(len(versions))]
 
     def draw() -> Beat:
-        return augment.blended(pick(), pick(), rng) if rng.random() < 0.4 else pick()
+        beat = augment.blended(pick(), pick(), rng) if rng.random() < 0.4 else pick()
+        return augment.reshaped(beat, rng) if rng.random() < 0.6 else beat
 
     while True:
-        beat = draw()
-        if rng.random() < 0.5:
-            yield augment.varied(beat, rng)
+        beat, kind = draw(), rng.random()
+        if kind < 0.15:
+            yield *augment.nudged(beat, rng), beat.has_p
+            continue
+        if kind < 0.55:
+            beat = augment.varied(beat, rng)
         else:
             t, p = (beat if rng.random() < 0.4 else draw() for _ in range(2))
-            yield augment.recombined(beat, t, p, rng)
+            beat = augment.recombined(beat, t, p, rng)
+        yield *augment.recorded(beat, rng), beat.has_p
 
 
-def chapman_stream(beats: list[Beat], rng: np.random.Generator) -> Iterator[Beat]:
+def chapman_stream(beats: list[Beat], rng: np.random.Generator) -> Stream:
     while True:
-        yield augment.varied(beats[rng.integers(len(beats))], rng)
+        beat = augment.varied(beats[rng.integers(len(beats))], rng)
+        yield *augment.recorded(beat, rng), beat.has_p
 
 
-def examples(
-    stream: Iterator[Beat], count: int, pipeline: Pipeline, rng: np.random.Generator
-) -> Examples:
+def examples(stream: Stream, count: int, pipeline: Pipeline) -> Examples:
     inputs = np.empty((count, STEPS, CHANNELS), np.float16)
     labels = np.empty((count, 6), np.float32)
 
-    def medians() -> Iterator:
-        for row, beat in enumerate(itertools.islice(stream, count)):
-            median, labels[row, :5] = augment.recorded(beat, rng)
-            labels[row, 5] = beat.has_p
+    def medians() -> Iterator[Signal]:
+        for row in range(count):
+            median, labels[row, :5], labels[row, 5] = next(stream)
             yield median
 
     for row, channels in enumerate(pipeline.inputs(medians())):
@@ -70,12 +74,9 @@ def training_set(
         beats = [ludb_beats(record, pipeline, rng) for record in records[fold::FOLDS]]
         streams.append(ludb_stream([versions for versions in beats if versions], rng))
     streams.append(chapman_stream(chapman_beats(chapman, pipeline, rng), rng))
-    counts = [per_fold] * FOLDS + [per_fold * 2 // 3]
-    parts = [
-        examples(*pair, pipeline, rng) for pair in zip(streams, counts, strict=True)
-    ]
+    parts = [examples(stream, per_fold, pipeline) for stream in streams]
     inputs, labels = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
-    return (inputs, labels), np.repeat(np.arange(FOLDS + 1), counts)
+    return (inputs, labels), np.repeat(np.arange(FOLDS + 1), per_fold)
 
 
 def cross_validate(
@@ -111,8 +112,8 @@ def main() -> None:
     parser.add_argument(
         "--to", type=Path, default=Path(__file__).parents[1], help="a folder"
     )
-    parser.add_argument("--steps", type=int, default=6000)
-    parser.add_argument("--examples-per-fold", type=int, default=10000)
+    parser.add_argument("--steps", type=int, default=4500)
+    parser.add_argument("--examples-per-fold", type=int, default=9000)
     args = parser.parse_args()
 
     pipeline, records = build(), read_ludb(args.ludb)

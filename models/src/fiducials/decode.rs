@@ -9,9 +9,14 @@ use super::STEPS;
 /// Scores for Pon, Poff, Qon, Qoff and Toff, then the evidence for a P wave.
 pub(super) const ROWS: usize = 6;
 
-/// The steps on either side of a point's best step that count as the same answer.
-const REACH: [usize; 5] = [8, 8, 5, 6, 10];
-/// A point with less of its probability within reach is in doubt, or is not found.
+/// The steps on either side of a point's best step over which it is averaged.
+/// Toff's are few, since at a high rate the end of the next P wave is near.
+const REACH: [usize; 5] = [30, 30, 15, 18, 20];
+/// The average is of a softened softmax, as a network is too sure of ECGs that it has not seen.
+const TEMPERATURE: f64 = 1.5;
+/// The steps on either side that count as the same answer.
+const NEAR: [usize; 5] = [10, 10, 5, 6, 10];
+/// A point with less of its probability that near is in doubt, or is not found.
 const SURE: f64 = 0.7;
 const FOUND: f64 = 0.25;
 
@@ -24,7 +29,7 @@ struct Point {
 /// The points, as the samples that `sample_at` gives for their steps.
 pub(super) fn points(scores: &[f32], sample_at: impl Fn(f64) -> Option<usize>) -> Delineation {
     let (rows, _) = scores.as_chunks::<STEPS>();
-    let find = |row: usize, within| locate(&rows[row], within, REACH[row]);
+    let find = |row: usize, within| locate(&rows[row], within, REACH[row], NEAR[row]);
     let before = |point: Option<Point>| 0..point.map_or(0, |point| point.step as usize + 1);
     let after = |point: Option<Point>| point.map_or(0, |point| point.step as usize + 1)..STEPS;
     let q_on = find(2, 0..STEPS);
@@ -49,16 +54,24 @@ pub(super) fn points(scores: &[f32], sample_at: impl Fn(f64) -> Option<usize>) -
 }
 
 /// The mean of the softmax of `scores` around its best step `within` a range.
-fn locate(scores: &[f32; STEPS], within: Range<usize>, reach: usize) -> Option<Point> {
+fn locate(scores: &[f32; STEPS], within: Range<usize>, reach: usize, near: usize) -> Option<Point> {
     let best = within
         .clone()
         .max_by(|&a, &b| scores[a].total_cmp(&scores[b]))?;
     let weights = scores.map(|score| f64::from((score - scores[best]).exp()));
-    let near = best.saturating_sub(reach).max(within.start)..within.end.min(best + reach + 1);
-    let mass: f64 = weights[near.clone()].iter().sum();
+    let around = |reach: usize| {
+        best.saturating_sub(reach).max(within.start)..within.end.min(best + reach + 1)
+    };
+    let mass = |steps: Range<usize>| weights[steps].iter().sum::<f64>();
+    let (mut moment, mut total) = (0.0, 0.0);
+    for step in around(reach) {
+        let weight = weights[step].powf(1.0 / TEMPERATURE);
+        moment += step as f64 * weight;
+        total += weight;
+    }
     let point = Point {
-        step: near.map(|k| k as f64 * weights[k]).sum::<f64>() / mass,
-        probability: mass / weights.iter().sum::<f64>(),
+        step: moment / total,
+        probability: mass(around(near)) / mass(0..STEPS),
     };
     (point.probability >= FOUND).then_some(point)
 }
