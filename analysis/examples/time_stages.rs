@@ -46,28 +46,22 @@ fn time_stages(mut recording: Recording) -> Result<Times, Box<dyn Error>> {
         let ecg = times.of("Ecg::try_new", || {
             Ecg::try_new(recording.sample_rate_hz, leads)
         })?;
-        let (filtered, _) = times.of("filter", || filter(&ecg, params))?;
-        let mut signals = times.of("vectorcardiogram", || vectorcardiogram(filtered, params));
-        let peaks = times.of("r_peaks", || r_peaks(&signals, params));
-        times.of("remove_offsets", || {
-            remove_offsets(&mut signals, &peaks, &ecg, params)
+        let mut signals = times.of("filter", || filter(&ecg, params))?;
+        times.of("vectorcardiogram", || {
+            vectorcardiogram(&mut signals, params)
+        });
+        let peaks = times.of("find_r_peaks", || find_r_peaks(&mut signals, params))?;
+        let beats = times.of("find_beats", || find_beats(&signals, &peaks, None, params))?;
+        let mut median = times.of("median_beat", || {
+            median_beat(&signals, &peaks, &beats, params)
         })?;
-        let detection = times.of("skip_spikes", || skip_spikes(&signals, &peaks, params))?;
-        let detection = times.of("correct_peaks", || {
-            correct_peaks(&signals, &peaks, detection, params)
-        })?;
-        let beats = times.of("find_beats", || {
-            find_beats(&signals, &detection.peaks, params)
-        })?;
-        let median = times.of("median_beat", || median_beat(&signals, &beats, params))?;
         let points = times.of("find_fiducials", || {
-            find_fiducials(&median, &beats, params, None)
+            find_fiducials(&mut median, params, None)
         })?;
         times.of("measure", || measure(&median, &points, params));
-        times.of("beat_correlation", || {
-            beat_correlation(&signals, &beats, &points, params)
+        times.of("assess", || {
+            assess(&signals, &peaks, &beats, &median, &points, params)
         })?;
-        times.of("find_faults", || find_faults(&ecg, &median));
         drop(signals);
         let analysis = times.of("analyze, as a whole", || {
             analyze(&ecg, params, &Options::default())

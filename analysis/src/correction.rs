@@ -4,9 +4,9 @@ use std::borrow::Cow;
 
 use crate::detector::{Complex, complexes};
 use crate::extent::Gauge;
-use crate::peaks::{check_peaks, mean_interval};
+use crate::offset::level_leads;
 use crate::series::{argmax, local_maxima, median, samples};
-use crate::{Detection, Error, Lead, Params, Signals};
+use crate::{Detection, Error, Params, Signals};
 
 /// An R peak this near the middle of a complex belongs to it.
 const SAME_BEAT_MS: f64 = 120.0;
@@ -20,7 +20,6 @@ const SPIKE_REACH_MS: f64 = 10.0;
 
 /// What was wrong with the tallest peaks of VM.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
 pub struct Correction {
     /// A complex had no peak.
     pub missed: bool,
@@ -48,24 +47,16 @@ impl Correction {
 
 /// The detection with one R peak on each QRS complex. It is returned unchanged if
 /// that was so already, or if `maxBPM` or `pkthresh` is set.
-pub fn correct_peaks(
+pub(crate) fn correct_peaks(
     signals: &Signals,
     first_peaks: &[usize],
     detection: Detection,
     params: &Params,
 ) -> Result<Detection, Error> {
-    check_peaks(first_peaks, signals)?;
-    check_peaks(&detection.peaks, signals)?;
-    let rate_hz = signals.sample_rate_hz;
-    let leads: Vec<_> = Lead::INDEPENDENT
-        .iter()
-        .filter_map(|&lead| signals.leads.get(lead))
-        .collect();
-    let by_hand = params.max_bpm.is_some() || params.peak_threshold.is_some();
-    if by_hand || leads.is_empty() || (signals.vm.len() as f64) < rate_hz {
+    if params.max_bpm.is_some() || params.peak_threshold.is_some() {
         return Ok(detection);
     }
-    let found = complexes(&leads, rate_hz);
+    let found = find_complexes(signals);
     if found.is_empty() {
         return Ok(detection);
     }
@@ -84,6 +75,32 @@ pub fn correct_peaks(
     if faults == Correction::default() {
         return Ok(detection);
     }
+    Ok(Detection {
+        correction: Some(faults),
+        skipped_spikes: detection.skipped_spikes,
+        ..Detection::of_peaks(placed(signals, &found, own_peaks), signals)?
+    })
+}
+
+/// The R peaks of the detector alone, placed once the offsets are removed.
+pub(crate) fn detector_peaks(signals: &mut Signals, params: &Params) -> Vec<usize> {
+    let found = find_complexes(signals);
+    if params.remove_offsets {
+        let centers: Vec<_> = found.iter().map(|complex| complex.center).collect();
+        level_leads(signals, &centers, &centers);
+    }
+    placed(signals, &found, vec![None; found.len()])
+}
+
+fn find_complexes(signals: &Signals) -> Vec<Complex> {
+    if (signals.vm.len() as f64) < signals.sample_rate_hz {
+        return Vec::new();
+    }
+    complexes(&signals.leads.independent(), signals.sample_rate_hz)
+}
+
+/// One R peak for each complex: its own if it has a good one.
+fn placed(signals: &Signals, found: &[Complex], own_peaks: Vec<Option<usize>>) -> Vec<usize> {
     let place = |(k, own): (usize, Option<usize>)| {
         // At fast rates the tallest peak nearby may belong to the next beat.
         let around = found[k.saturating_sub(1)..found.len().min(k + 2)].windows(2);
@@ -101,13 +118,7 @@ pub fn correct_peaks(
         .collect();
     peaks.sort_unstable();
     peaks.dedup();
-    Ok(Detection {
-        hr_bpm: mean_interval(&peaks, signals).map(|interval| 60.0 * rate_hz / interval),
-        initial_num_beats: peaks.len(),
-        correction: Some(faults),
-        peaks,
-        ..detection
-    })
+    peaks
 }
 
 /// The peak that belongs to each complex, and what keeps the two from pairing off.
@@ -150,48 +161,80 @@ fn new_peak(signals: &Signals, complex: &Complex, room: usize) -> Option<usize> 
     argmax(tall.filter(|&k| !is_spike(signals, k)), |k| vm[k]).or(Some(deflection))
 }
 
-/// The parameters for marking corrected beats. Those for beats over 400 ms apart
+/// Changes to the parameters that mark beats. Those for beats over 400 ms apart
 /// would start the T-wave search too late, and take a T wave that VM joins to its
 /// QRS for part of it.
-pub(crate) fn suited<'a>(
-    params: &'a Params,
-    signals: &Signals,
-    detection: &Detection,
-) -> Cow<'a, Params> {
-    /// The longest QRS, in ms and as a share of the RR interval.
-    const LONGEST: (f64, f64) = (220.0, 0.7);
-    let (Some(_), Some(hr_bpm)) = (detection.correction, detection.hr_bpm) else {
-        return Cow::Borrowed(params);
-    };
-    let (rr_ms, rate_hz) = (60_000.0 / hr_bpm, signals.sample_rate_hz);
-    let longest = samples(LONGEST.0.min(LONGEST.1 * rr_ms), rate_hz);
-    let raised = |smoothing_ms: f64, percent: f64| {
-        let mut best = (0, percent);
-        for step in (0..9)
-            .map(|k| percent + 10.0 * f64::from(k))
-            .filter(|&step| step < 100.0)
-        {
-            let gauge = Gauge::new(smoothing_ms, step, rate_hz);
-            let extents = detection
-                .peaks
-                .iter()
-                .filter_map(|&k| gauge.extent(&signals.vm, k));
-            let isolated = extents
-                .filter(|(start, end)| end - start <= longest)
-                .count();
-            // The first and last beats may be cut.
-            if 10 * (isolated + 2) >= 9 * detection.peaks.len() {
-                return step;
-            }
-            if isolated > best.0 {
-                best = (isolated, step);
-            }
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Adjustment {
+    /// `STstart` is multiplied by this, from 0 to 1.
+    pub st_start_factor: f64,
+    /// This is added to `autoMF_thresh`.
+    pub auto_mf_rise: f64,
+    /// This is added to `cov_thresh`.
+    pub cov_rise: f64,
+}
+
+/// No change.
+impl Default for Adjustment {
+    fn default() -> Self {
+        Self {
+            st_start_factor: 1.0,
+            auto_mf_rise: 0.0,
+            cov_rise: 0.0,
         }
-        best.1
-    };
-    let mut suited = params.clone();
-    suited.t_window_start_ms *= (rr_ms / 400.0).min(1.0).powi(2);
-    suited.qrs_extent_pct = raised(params.qrs_smoothing_ms, params.qrs_extent_pct);
-    suited.anchor_extent_pct = raised(params.anchor_smoothing_ms, params.anchor_extent_pct);
-    Cow::Owned(suited)
+    }
+}
+
+impl Adjustment {
+    pub(crate) fn apply(self, params: &Params) -> Cow<'_, Params> {
+        let mut params = Cow::Borrowed(params);
+        if self != Self::default() {
+            // Values from outside the crate may be anything, NaN included.
+            let within = |x: f64, most: f64| if x >= 0.0 { x.min(most) } else { 0.0 };
+            let own = params.to_mut();
+            own.t_window_start_ms *= within(self.st_start_factor, 1.0);
+            own.qrs_extent_pct = within(own.qrs_extent_pct + self.auto_mf_rise, 100.0);
+            own.anchor_extent_pct = within(own.anchor_extent_pct + self.cov_rise, 100.0);
+        }
+        params
+    }
+
+    pub(crate) fn new(signals: &Signals, detection: &Detection, params: &Params) -> Self {
+        /// The longest QRS, in ms and as a share of the RR interval.
+        const LONGEST: (f64, f64) = (220.0, 0.7);
+        let Some(hr_bpm) = detection.hr_bpm else {
+            return Self::default();
+        };
+        let (rr_ms, rate_hz) = (60_000.0 / hr_bpm, signals.sample_rate_hz);
+        let longest = samples(LONGEST.0.min(LONGEST.1 * rr_ms), rate_hz);
+        let rise = |smoothing_ms: f64, percent: f64| {
+            let mut best = (0, 0.0);
+            for step in (0..9)
+                .map(|k| 10.0 * f64::from(k))
+                .filter(|&step| percent + step < 100.0)
+            {
+                let gauge = Gauge::new(smoothing_ms, percent + step, rate_hz);
+                let extents = detection
+                    .peaks
+                    .iter()
+                    .filter_map(|&k| gauge.extent(&signals.vm, k));
+                let isolated = extents
+                    .filter(|(start, end)| end - start <= longest)
+                    .count();
+                // The first and last beats may be cut.
+                if 10 * (isolated + 2) >= 9 * detection.peaks.len() {
+                    return step;
+                }
+                if isolated > best.0 {
+                    best = (isolated, step);
+                }
+            }
+            best.1
+        };
+        Self {
+            st_start_factor: (rr_ms / 400.0).min(1.0).powi(2),
+            auto_mf_rise: rise(params.qrs_smoothing_ms, params.qrs_extent_pct),
+            cov_rise: rise(params.anchor_smoothing_ms, params.anchor_extent_pct),
+        }
+    }
 }

@@ -1,71 +1,52 @@
 //! The input of an analysis.
 
-use crate::kernels::{Isa, dot, peak_magnitude};
-use crate::{Error, Gaps, Lead, Leads};
+use crate::{Error, Lead, LeadSet, Leads};
 
 const MIN_SECONDS: f64 = 1.0;
 /// Beats are compared in pairs, so the work grows with the square of the length.
 const MAX_SECONDS: f64 = 300.0;
 const MAX_SAMPLES: f64 = 4e6;
-/// Far above any unit mistake, and far below where squares overflow.
-pub(crate) const MAX_MV: f64 = 1e9;
 
-/// The leads of one ECG: equally long, finite and in mV.
+/// The leads of one ECG: equally long and in mV. A missing sample is NaN.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Ecg {
-    sample_rate_hz: f64,
-    num_samples: usize,
-    leads: Leads,
-    gaps: Gaps,
+    pub(crate) sample_rate_hz: f64,
+    pub(crate) leads: LeadSet,
+    /// The limb leads that were not given.
+    pub(crate) derived: Vec<Lead>,
 }
 
 impl Ecg {
-    /// Checks the leads, fills their missing (NaN) samples and derives absent limb leads.
+    /// An ECG of one lead or more. Two limb leads give the other four.
     ///
-    /// The ECG must last from 1 to 300 s, at 50 to 32,000 Hz, with at most four
-    /// million samples a lead. Recorded X, Y and Z leads are not used.
-    pub fn try_new(sample_rate_hz: f64, mut leads: Leads) -> Result<Self, Error> {
-        Lead::FRANK
-            .into_iter()
-            .for_each(|lead| drop(leads.remove(lead)));
-        let num_samples = common_length(sample_rate_hz, &leads)?;
-        let seconds = num_samples as f64 / sample_rate_hz;
-        let limit = MAX_SECONDS.min(MAX_SAMPLES / sample_rate_hz);
+    /// It must last from 1 to 300 s, at 50 to 32,000 Hz, with at most four
+    /// million samples a lead.
+    pub fn try_new(sample_rate_hz: f64, leads: Leads) -> Result<Self, Error> {
+        Self::try_from_set(sample_rate_hz, leads.into())
+    }
+
+    /// The same, with leads that have no standard name. `vx`, `vy` and `vz` are Frank's.
+    pub fn try_from_set(sample_rate_hz: f64, mut leads: LeadSet) -> Result<Self, Error> {
+        let seconds = length_in_seconds(sample_rate_hz, &leads)?;
         if seconds < MIN_SECONDS {
             return Err(Error::TooShort {
                 seconds,
                 needed: MIN_SECONDS,
             });
         }
-        if seconds > limit {
-            return Err(Error::TooLong { seconds, limit });
-        }
-
-        let (mut gaps, mut empty) = (Gaps::default(), Vec::new());
-        for lead in Lead::STANDARD {
-            let Some(mut mv) = leads.remove(lead) else {
-                continue;
-            };
-            if !is_complete(lead, &mv)? {
-                if mv.iter().all(|x| x.is_nan()) {
-                    empty.push(lead);
-                    continue;
-                }
-                gaps.fill(&mut mv, sample_rate_hz);
+        for (label, mv) in std::mem::take(&mut leads.others) {
+            match lead_labelled(&label).filter(|&lead| leads.get(lead).is_none()) {
+                Some(lead) => leads.named.insert(lead, mv),
+                None => leads.others.push((label, mv)),
             }
-            leads.insert(lead, mv);
         }
-        leads.complete_limb_leads();
-        empty.retain(|&lead| leads.get(lead).is_none());
-        if !empty.is_empty() {
-            return Err(Error::EmptyLeads(empty));
-        }
-        require(&leads, &Lead::STANDARD)?;
+        let absent = |&lead: &Lead| leads.get(lead).is_none();
+        let derived = Lead::LIMB.into_iter().filter(absent).collect();
+        leads.named.complete_limb_leads();
         Ok(Self {
             sample_rate_hz,
-            num_samples,
             leads,
-            gaps,
+            derived,
         })
     }
 
@@ -74,83 +55,23 @@ impl Ecg {
         self.sample_rate_hz
     }
 
-    /// Samples in each lead.
-    pub fn num_samples(&self) -> usize {
-        self.num_samples
-    }
-
-    /// The leads, with missing samples filled.
+    /// The leads with a standard name.
     pub fn leads(&self) -> &Leads {
-        &self.leads
-    }
-
-    /// Where samples were missing.
-    pub fn gaps(&self) -> &Gaps {
-        &self.gaps
-    }
-
-    /// Declares the gaps of leads that an earlier stage has already filled.
-    pub fn with_gaps(self, gaps: Gaps) -> Self {
-        Self { gaps, ..self }
-    }
-
-    /// The same recording after a stage has changed its leads.
-    pub(crate) fn with_leads(&self, leads: Leads) -> Self {
-        Self {
-            leads,
-            gaps: self.gaps.clone(),
-            ..*self
-        }
-    }
-
-    pub(crate) fn into_parts(self) -> (Leads, Gaps) {
-        (self.leads, self.gaps)
+        &self.leads.named
     }
 }
 
-pub(crate) fn check_rate(sample_rate_hz: f64) -> Result<(), Error> {
-    let usable = (50.0..=32_000.0).contains(&sample_rate_hz);
-    usable
-        .then_some(())
-        .ok_or(Error::SampleRate(sample_rate_hz))
+pub(crate) fn lead_labelled(label: &str) -> Option<Lead> {
+    let frank = label.strip_prefix(['v', 'V']).and_then(Lead::from_name);
+    Lead::from_name(label).or(frank.filter(|lead| Lead::FRANK.contains(lead)))
 }
 
-/// Checks the rate, and that there are leads and that they are equally long.
-pub(crate) fn common_length(sample_rate_hz: f64, leads: &Leads) -> Result<usize, Error> {
-    check_rate(sample_rate_hz)?;
-    let longest = leads.iter().map(|(_, mv)| mv.len()).max();
-    let expected = longest.ok_or_else(|| Error::MissingLeads(Lead::STANDARD.into()))?;
-    match leads.iter().find(|(_, mv)| mv.len() != expected) {
-        Some((lead, mv)) => Err(Error::UnequalLeads {
-            lead,
-            found: mv.len(),
-            expected,
-        }),
-        None => Ok(expected),
+/// The length of leads that belong together and are not too long.
+pub(crate) fn length_in_seconds(sample_rate_hz: f64, leads: &LeadSet) -> Result<f64, Error> {
+    let seconds = leads.common_length(sample_rate_hz)? as f64 / sample_rate_hz;
+    let limit = MAX_SECONDS.min(MAX_SAMPLES / sample_rate_hz);
+    if seconds > limit {
+        return Err(Error::TooLong { seconds, limit });
     }
-}
-
-/// Whether the lead has no NaN. An impossible amplitude is an error.
-pub(crate) fn is_complete(lead: Lead, mv: &[f64]) -> Result<bool, Error> {
-    let energy = dot(Isa::chosen(), mv, mv);
-    if energy <= MAX_MV * MAX_MV {
-        return Ok(true);
-    }
-    match peak_magnitude(Isa::chosen(), mv) {
-        mv if mv > MAX_MV => Err(Error::Amplitude { lead, mv }),
-        _ => Ok(!energy.is_nan()),
-    }
-}
-
-pub(crate) fn require(leads: &Leads, wanted: &[Lead]) -> Result<(), Error> {
-    let missing: Vec<_> = wanted
-        .iter()
-        .copied()
-        .filter(|&lead| leads.get(lead).is_none())
-        .collect();
-    if missing.is_empty() {
-        Ok(())
-    } else {
-        Err(Error::MissingLeads(missing))
-    }
+    Ok(seconds)
 }

@@ -1,19 +1,21 @@
 //! Why an ECG has no analysis.
 
-use ecglake_leads::Lead;
-
 /// Why an ECG cannot be analysed, in words for the person who chose it.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 #[non_exhaustive]
 #[allow(missing_docs, reason = "the message documents each variant")]
 pub enum Error {
-    #[error("the analysis needs the 12 standard leads, and this ECG lacks {}", names(.0))]
-    MissingLeads(Vec<Lead>),
-    #[error("{} recorded no samples; check the electrodes and the export", names(.0))]
-    EmptyLeads(Vec<Lead>),
+    #[error("the recording has no ECG lead")]
+    NoLeads,
+    #[error("the parameter leads names {lead}, and this ECG has only {}", .present.join(", "))]
+    MissingLead { lead: String, present: Vec<String> },
+    #[error("frank_leads=1 needs recorded X, Y and Z leads, and one is absent, dead or left out")]
+    NoFrankLeads,
+    #[error("nothing was recorded in {}; check the electrodes and the export", .0.join(", "))]
+    DeadLeads(Vec<String>),
     #[error("lead {lead} has {found} samples where the others have {expected}")]
     UnequalLeads {
-        lead: Lead,
+        lead: String,
         found: usize,
         expected: usize,
     },
@@ -24,7 +26,7 @@ pub enum Error {
     #[error("the ECG lasts {seconds:.0} s; cut it into pieces of at most {limit:.0} s")]
     TooLong { seconds: f64, limit: f64 },
     #[error("lead {lead} reaches {mv:.3e} mV, which no ECG does; check the file's gain and units")]
-    Amplitude { lead: Lead, mv: f64 },
+    Amplitude { lead: String, mv: f64 },
     #[error(
         "the ECG is too short for {parameter}={level}, since its length allows at most {highest}; \
          lower the level or turn that filter off"
@@ -60,13 +62,4 @@ pub enum Error {
     Delineator(String),
     #[error("a stage was given inputs that do not belong together: {0}")]
     Mismatch(&'static str),
-}
-
-fn names(leads: &[Lead]) -> String {
-    let names: Vec<_> = leads.iter().map(|lead| lead.name()).collect();
-    format!(
-        "lead{} {}",
-        if names.len() == 1 { "" } else { "s" },
-        names.join(", ")
-    )
 }

@@ -4,7 +4,7 @@ use std::f64::consts::TAU;
 
 use crate::kernels::{Isa, Selector, dot, mean_and_variance};
 use crate::series::{median, samples};
-use crate::{Ecg, Lead, MedianBeat};
+use crate::{Lead, LeadSet, MedianBeat};
 
 const MAINS_HZ: [f64; 2] = [50.0, 60.0];
 /// Limb leads that vary less than this are compared with it, since rounding is all they hold.
@@ -28,46 +28,29 @@ const LEAD_I_WEIGHTS: [(Lead, f64); 7] = [
 /// Larger waves are scaled down to about this, so that P and T count beside the QRS.
 const LEVELLING_MV: f64 = 0.1;
 
-/// The figures that reveal a faulty recording.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-#[non_exhaustive]
-pub struct Faults {
-    /// The SD of II − I − III, as a share of that of the three leads.
-    pub limb_error_pct: f64,
-    /// The correlation of lead I with what the leads off the arms predict.
-    pub lead_i_correlation: Option<f64>,
-    /// The greatest share of one lead that lies flat at its highest or lowest value.
-    pub clipped_pct: f64,
-    /// The greatest steady amplitude at 50 or 60 Hz, if the sampling rate can show it.
-    pub mains_mv: Option<f64>,
-    /// The median over the leads of the median beat's range.
-    pub amplitude_mv: Option<f64>,
+/// The leads that can have faults of their own. The augmented leads are sums of these.
+fn recorded(raw: &LeadSet) -> Vec<&[f64]> {
+    let mut leads = raw.independent();
+    leads.extend(raw.get(Lead::III));
+    leads
 }
 
-/// Looks for faults in the raw ECG and in its median beat.
-pub fn find_faults(ecg: &Ecg, median: &MedianBeat) -> Faults {
-    // The augmented leads add nothing: they are sums of these.
-    let recorded = Lead::INDEPENDENT.into_iter().chain([Lead::III]);
-    let leads: Vec<_> = recorded.filter_map(|lead| ecg.leads().get(lead)).collect();
-    let rate_hz = ecg.sample_rate_hz();
-    Faults {
-        limb_error_pct: limb_error_pct(ecg),
-        lead_i_correlation: lead_i_correlation(median),
-        clipped_pct: leads
-            .iter()
-            .map(|mv| clipped_pct(mv, rate_hz))
-            .fold(0.0, f64::max),
-        mains_mv: (MAINS_HZ.into_iter())
-            .filter(|hz| 2.1 * hz < rate_hz)
-            .map(|hz| hum_mv(&leads, hz, rate_hz))
-            .reduce(f64::max),
-        amplitude_mv: amplitude_mv(median),
-    }
+pub(crate) fn worst_clipped_pct(raw: &LeadSet, sample_rate_hz: f64) -> Option<f64> {
+    let shares = recorded(raw)
+        .into_iter()
+        .map(|mv| clipped_pct(mv, sample_rate_hz));
+    shares.reduce(f64::max)
 }
 
-fn limb_error_pct(ecg: &Ecg) -> f64 {
-    let limbs = [Lead::I, Lead::II, Lead::III]
-        .map(|lead| ecg.leads().get(lead).expect("an ECG has 12 leads"));
+pub(crate) fn mains_mv(raw: &LeadSet, sample_rate_hz: f64) -> Option<f64> {
+    (MAINS_HZ.into_iter())
+        .filter(|hz| 2.1 * hz < sample_rate_hz)
+        .map(|hz| hum_mv(&recorded(raw), hz, sample_rate_hz))
+        .reduce(f64::max)
+}
+
+pub(crate) fn limb_error_pct(raw: &LeadSet) -> Option<f64> {
+    let limbs = [raw.get(Lead::I)?, raw.get(Lead::II)?, raw.get(Lead::III)?];
     let [i, ii, iii] = limbs;
     let variance = |mv: &[f64]| mean_and_variance(Isa::chosen(), mv).1;
     let error: Vec<f64> = i
@@ -77,10 +60,11 @@ fn limb_error_pct(ecg: &Ecg) -> f64 {
         .map(|((i, ii), iii)| ii - i - iii)
         .collect();
     let size_mv = (limbs.map(variance).iter().sum::<f64>() / 3.0).sqrt();
-    100.0 * variance(&error).sqrt() / size_mv.max(LEAST_LIMB_MV)
+    Some(100.0 * variance(&error).sqrt() / size_mv.max(LEAST_LIMB_MV))
 }
 
-fn lead_i_correlation(median: &MedianBeat) -> Option<f64> {
+/// The correlation of lead I with what the leads off the arms predict.
+pub(crate) fn lead_i_correlation(median: &MedianBeat) -> Option<f64> {
     let window = median.window();
     let (mut predicted, mut power) = (vec![0.0; window.len()], vec![0.0; window.len()]);
     for (lead, weight) in LEAD_I_WEIGHTS {
@@ -189,12 +173,14 @@ fn hum_mv(leads: &[&[f64]], hz: f64, sample_rate_hz: f64) -> f64 {
     leads.iter().map(steady).fold(0.0, f64::max)
 }
 
-fn amplitude_mv(beat: &MedianBeat) -> Option<f64> {
-    let leads = Lead::STANDARD
-        .into_iter()
-        .filter_map(|lead| beat.lead(lead));
-    let ranges = leads
-        .map(|mv| extremes(&mv[beat.window()]))
+/// The median over the leads of the median beat's range.
+pub(crate) fn amplitude_mv(beat: &MedianBeat) -> Option<f64> {
+    let count = beat
+        .leads
+        .standard()
+        .map_or(usize::MAX, |_| Lead::STANDARD.len());
+    let ranges = (beat.leads.iter().take(count))
+        .map(|(_, mv)| extremes(&mv[beat.window()]))
         .map(|[low, high]| high - low);
     Some(median(ranges)).filter(|mv| mv.is_finite())
 }

@@ -1,10 +1,10 @@
 //! The fiducial points of the median beat, on which every measurement rests.
 
-use crate::beats::{ASSUMED_RR_MS, QrsWindow, TWindow, kept};
+use crate::beats::{QrsWindow, TWindow};
 use crate::pacing::without_spikes;
 use crate::params::MedianMethod;
-use crate::series::{argmax, argmin, median, samples};
-use crate::{Beat, Error, MedianBeat, Params};
+use crate::series::{argmax, argmin, samples};
+use crate::{Error, MedianBeat, Params};
 
 /// Points of the median beat, counted from 0 at its first sample.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -107,9 +107,19 @@ pub trait Delineator: Sync {
 
 /// Places the median beat's fiducials: as `median_fiducials` gives them, or else
 /// by `median_reanno_method`. A point that cannot be found is `None`.
+/// A widened median beat is then cut down to its window and its waves.
 pub fn find_fiducials(
+    median: &mut MedianBeat,
+    params: &Params,
+    delineator: Option<&dyn Delineator>,
+) -> Result<Fiducials, Error> {
+    let mut fiducials = place(median, &median.adjustment.apply(params), delineator)?;
+    median.trim(&mut fiducials);
+    Ok(fiducials)
+}
+
+fn place(
     median: &MedianBeat,
-    beats: &[Beat],
     params: &Params,
     delineator: Option<&dyn Delineator>,
 ) -> Result<Fiducials, Error> {
@@ -129,7 +139,7 @@ pub fn find_fiducials(
         (None, MedianMethod::Standard) => {
             let found;
             (found, t_peak) =
-                by_first_pass_rules(median, r_peak, spike_end, beats, params).unwrap_or_default();
+                by_first_pass_rules(median, r_peak, spike_end, params).unwrap_or_default();
             found
         }
     };
@@ -210,7 +220,6 @@ fn by_first_pass_rules(
     beat: &MedianBeat,
     r_peak: usize,
     spike_end: Option<usize>,
-    beats: &[Beat],
     params: &Params,
 ) -> Option<(Delineation, Option<usize>)> {
     let (vm, rate_hz) = (beat.vm(), beat.sample_rate_hz);
@@ -218,22 +227,7 @@ fn by_first_pass_rules(
     let window = spike_end.map_or(window, |end| window.after_spike(end));
     let q_off = window.offset(vm);
 
-    let peaks: Vec<usize> = kept(beats).map(|beat| beat.r_peak).collect();
-    let mut rr = median(
-        peaks
-            .windows(2)
-            .map(|pair| pair[0].abs_diff(pair[1]) as f64),
-    );
-    if rr.is_nan() {
-        let rr_ms = median(
-            beats
-                .iter()
-                .filter_map(|beat| beat.rr_ms)
-                .filter(|ms| ms.is_finite()),
-        );
-        rr = if rr_ms.is_nan() { ASSUMED_RR_MS } else { rr_ms } * rate_hz / 1000.0;
-    }
-    let t_window = TWindow::after(q_off, rr.min(1e9), rate_hz, params);
+    let t_window = TWindow::after(q_off, beat.rr_samples.min(1e9), rate_hz, params);
     let (t_peak, t_off) = t_window
         .peak_and_end(vm, r_peak, vm.len() as f64, params)
         .unzip();

@@ -26,6 +26,7 @@ mod beats;
 mod chain;
 mod columns;
 mod correction;
+mod detection;
 mod detector;
 mod ecg;
 mod error;
@@ -35,6 +36,7 @@ mod fiducials;
 mod filter;
 mod gaps;
 mod kernels;
+mod lead_set;
 mod measure;
 mod median;
 mod normal;
@@ -43,7 +45,9 @@ mod pacing;
 mod params;
 mod peaks;
 mod quality;
+mod selection;
 mod series;
+mod signals;
 mod vcg;
 mod wavelets;
 
@@ -54,44 +58,38 @@ pub use ecg::Ecg;
 pub use ecglake_leads::{Lead, Leads};
 pub use error::Error;
 pub use fiducials::{Delineation, Delineator, Fiducials};
-pub use gaps::Gaps;
 pub use kernels::kernels;
+pub use lead_set::LeadSet;
 pub use measure::{Measurements, Vector, Waves};
 pub use median::MedianBeat;
 pub use normal::{NormalRange, Subject, normal_ranges};
 pub use params::{ParamError, Parameter, Params, parameters};
 pub use quality::Quality;
 
-use stages::{Detection, FilterReport, Signals};
+use stages::{Detection, FilterReport, Gaps, Signals};
 
 /// The stages that [`analyze`] chains, and the data that passes between them.
 ///
 /// | Stage | Gives |
 /// |---|---|
-/// | [`repair_spikes`](stages::repair_spikes) | The raw ECG without pacing spikes, if the CWT method is on |
-/// | [`filter`](stages::filter) | The ECG without wander and noise |
+/// | [`filter`](stages::filter) | The chosen leads, without wander and noise |
 /// | [`vectorcardiogram`](stages::vectorcardiogram) | X, Y, Z and VM |
-/// | [`r_peaks`](stages::r_peaks) | The first R peaks |
-/// | [`remove_offsets`](stages::remove_offsets) | Leads whose baseline is 0 mV |
-/// | [`skip_spikes`](stages::skip_spikes) | The R peaks off pacing spikes, and the heart rate |
-/// | [`correct_peaks`](stages::correct_peaks) | The same, mended where [`detect_qrs`](stages::detect_qrs) finds other beats |
-/// | [`find_beats`](stages::find_beats) or [`adopt_beats`](stages::adopt_beats) | Each beat's points and status |
+/// | [`find_r_peaks`](stages::find_r_peaks) | The R peaks, the rate, and leads whose baseline is 0 mV |
+/// | [`find_beats`](stages::find_beats) | Each beat's points and status |
 /// | [`median_beat`](stages::median_beat) | The median beat |
 /// | [`find_fiducials`](stages::find_fiducials) | Its points |
-/// | [`measure`](stages::measure) | Its measurements |
-/// | [`beat_correlation`](stages::beat_correlation), [`find_faults`](stages::find_faults), [`assess`](stages::assess) | The quality |
+/// | [`measure`](stages::measure) | Its measurements, which [`sensitivity`](stages::sensitivity) repeats with the points moved |
+/// | [`assess`](stages::assess) | The quality |
 pub mod stages {
-    pub use crate::beats::{adopt_beats, find_beats};
-    pub use crate::correction::{Correction, correct_peaks};
-    pub use crate::detector::detect_qrs;
-    pub use crate::faults::{Faults, find_faults};
+    pub use crate::beats::find_beats;
+    pub use crate::correction::{Adjustment, Correction};
+    pub use crate::detection::{Detection, find_r_peaks};
     pub use crate::fiducials::find_fiducials;
     pub use crate::filter::{FilterReport, filter};
-    pub use crate::measure::measure;
-    pub use crate::median::{beat_correlation, median_beat};
-    pub use crate::offset::remove_offsets;
-    pub use crate::pacing::{Detection, SpikeRepair, repair_spikes, skip_spikes};
-    pub use crate::peaks::r_peaks;
-    pub use crate::quality::{Evidence, assess};
-    pub use crate::vcg::{Signals, vectorcardiogram};
+    pub use crate::gaps::Gaps;
+    pub use crate::measure::{Shifted, measure, sensitivity};
+    pub use crate::median::median_beat;
+    pub use crate::quality::assess;
+    pub use crate::signals::Signals;
+    pub use crate::vcg::vectorcardiogram;
 }

@@ -2,12 +2,12 @@
 
 use std::ops::Range;
 
-use crate::beats::{anchor, kept};
+use crate::beats::{ASSUMED_RR_MS, anchors, kept};
+use crate::correction::Adjustment;
 use crate::kernels::{Isa, columnwise_median, dot};
 use crate::params::MedianMethod;
-use crate::series::{argmax, samples, three_decimals};
-use crate::vcg::{checked_magnitude, magnitude, xyz};
-use crate::{Beat, Error, Fiducials, Lead, Leads, Params, Signals};
+use crate::series::{argmax, median, samples, three_decimals};
+use crate::{Beat, Detection, Error, Fiducials, Lead, LeadSet, Leads, MarkedBeat, Params, Signals};
 
 /// How far a widened median beat reaches before and after its anchor.
 const REACH_MS: [f64; 2] = [520.0, 780.0];
@@ -30,20 +30,31 @@ pub struct MedianBeat {
     pub window_len: usize,
     /// The sample, within the QRS, on which the beats were aligned.
     pub anchor: usize,
-    pub(crate) leads: Leads,
+    /// The usual distance between its beats in samples, which bounds `Std`'s T wave.
+    pub rr_samples: f64,
+    /// That of its R peaks, which `Std` follows too.
+    pub adjustment: Adjustment,
+    pub(crate) leads: LeadSet,
     vm: Vec<f64>,
 }
 
 impl MedianBeat {
-    /// A median beat from finite, equally long leads that include X, Y and Z.
+    /// A median beat from finite, equally long leads.
     /// Its window is the whole of it, and its anchor is the peak of VM.
     pub fn try_new(sample_rate_hz: f64, leads: Leads) -> Result<Self, Error> {
-        let vm = checked_magnitude(sample_rate_hz, &leads)?;
+        Self::try_from_set(sample_rate_hz, leads.into())
+    }
+
+    /// The same, with leads that have no standard name.
+    pub fn try_from_set(sample_rate_hz: f64, leads: LeadSet) -> Result<Self, Error> {
+        let vm = leads.checked_magnitude(sample_rate_hz)?;
         Ok(Self {
             sample_rate_hz,
             window_start: 0,
             window_len: vm.len(),
             anchor: argmax(0..vm.len(), |k| vm[k]).unwrap_or(0),
+            rr_samples: ASSUMED_RR_MS * sample_rate_hz / 1000.0,
+            adjustment: Adjustment::default(),
             leads,
             vm,
         })
@@ -54,7 +65,18 @@ impl MedianBeat {
         self.leads.get(lead)
     }
 
-    /// The magnitude of the median X, Y and Z.
+    /// The labels and median beats of the leads without a standard name.
+    pub fn other_leads(&self) -> &[(String, Vec<f64>)] {
+        &self.leads.others
+    }
+
+    /// Whether it has X, Y and Z.
+    pub fn has_vcg(&self) -> bool {
+        self.leads.xyz().is_some()
+    }
+
+    /// The magnitude of the median X, Y and Z. Without them, the root sum of squares
+    /// of the independent leads stands in for it: fit for timing, not for voltages.
     pub fn vm(&self) -> &[f64] {
         &self.vm
     }
@@ -92,12 +114,9 @@ impl MedianBeat {
         if end - start == self.vm.len() {
             return;
         }
-        let leads = self.leads.iter();
-        self.leads = leads
-            .map(|(lead, mv)| (lead, mv[start..end].to_vec()))
-            .collect();
+        self.leads = self.leads.map(|mv| mv[start..end].to_vec());
         self.vm = self.vm[start..end].to_vec();
-        self.window_start -= start;
+        self.window_start = self.window_start.saturating_sub(start);
         self.anchor = self.anchor.saturating_sub(start);
         fiducials.shift_back(start);
     }
@@ -108,7 +127,6 @@ struct Windows {
     /// Rising, and negative for a window that starts before the ECG.
     starts: Vec<isize>,
     len: usize,
-    num_samples: usize,
     /// BRAVEHEART's window, within `len`.
     window: Range<usize>,
     anchor: usize,
@@ -117,17 +135,11 @@ struct Windows {
 impl Windows {
     fn new(signals: &Signals, beats: &[Beat], params: &Params) -> Result<Self, Error> {
         let num_samples = signals.vm.len();
-        let (mut anchors, mut before, mut after) = (Vec::new(), isize::MIN, isize::MIN);
-        for beat in kept(beats) {
-            if !beat.fits(num_samples) {
-                return Err(Error::Mismatch(
-                    "a beat's points are out of order or outside the signals",
-                ));
-            }
-            let anchor = anchor(signals, &beat, params) as isize;
+        let (marked, mut anchors) = aligned(signals, beats, params)?;
+        let (mut before, mut after) = (isize::MIN, isize::MIN);
+        for (beat, anchor) in marked.iter().zip(&anchors) {
             before = before.max(anchor - beat.q_on as isize);
             after = after.max(beat.t_off as isize - anchor);
-            anchors.push(anchor);
         }
         anchors.sort_unstable();
         let (Some(&first), Some(&last)) = (anchors.first(), anchors.last()) else {
@@ -155,31 +167,64 @@ impl Windows {
         Ok(Self {
             starts,
             len: (before + after + 1) as usize,
-            num_samples,
             window: window_start as usize..(window_start + window_len) as usize,
             anchor: before.clamp(0, before + after) as usize,
         })
     }
+}
 
-    /// The part of the window that the beat at `start` has samples for.
-    fn recorded(&self, start: isize) -> Range<usize> {
-        let [from, to] = [0, self.num_samples as isize]
-            .map(|end| (end - start).clamp(0, self.len as isize) as usize);
-        from..to
+/// The kept beats and their anchors.
+fn aligned(
+    signals: &Signals,
+    beats: &[Beat],
+    params: &Params,
+) -> Result<(Vec<MarkedBeat>, Vec<isize>), Error> {
+    let marked: Vec<_> = kept(beats).collect();
+    if !marked.iter().all(|beat| beat.fits(signals.vm.len())) {
+        return Err(Error::Mismatch(
+            "a beat's points are out of order or outside the signals",
+        ));
     }
+    let anchors = anchors(signals, &marked, params).into_iter();
+    Ok((marked, anchors.map(|k| k as isize).collect()))
+}
+
+/// The part of a window of `len` samples at `start` that the signals hold.
+fn recorded(signals: &Signals, start: isize, len: usize) -> Range<usize> {
+    let [from, to] =
+        [0, signals.vm.len() as isize].map(|end| (end - start).clamp(0, len as isize) as usize);
+    from..to
+}
+
+/// The median distance between kept beats, or else between any.
+fn usual_rr_samples(beats: &[Beat], sample_rate_hz: f64) -> f64 {
+    let peaks: Vec<usize> = kept(beats).map(|beat| beat.r_peak).collect();
+    let rr = median(
+        peaks
+            .windows(2)
+            .map(|pair| pair[0].abs_diff(pair[1]) as f64),
+    );
+    if !rr.is_nan() {
+        return rr;
+    }
+    let intervals = beats.iter().filter_map(|beat| beat.rr_ms);
+    let rr_ms = median(intervals.filter(|ms| ms.is_finite()));
+    (if rr_ms.is_nan() { ASSUMED_RR_MS } else { rr_ms }) * sample_rate_hz / 1000.0
 }
 
 /// The median of the kept beats in each lead.
 pub fn median_beat(
     signals: &Signals,
+    detection: &Detection,
     beats: &[Beat],
     params: &Params,
 ) -> Result<MedianBeat, Error> {
+    let params = &*detection.adjustment.apply(params);
     let windows = Windows::new(signals, beats, params)?;
     let recorded: Vec<_> = windows
         .starts
         .iter()
-        .map(|&start| windows.recorded(start))
+        .map(|&start| recorded(signals, start, windows.len))
         .collect();
     // Between two cuts the same beats have samples.
     let mut cuts: Vec<usize> = recorded
@@ -204,65 +249,66 @@ pub fn median_beat(
             .collect();
         columnwise_median(Isa::chosen(), &mut medians, &starts, piece[1] - piece[0]);
     }
-    let leads: Leads = signals
-        .leads
-        .iter()
-        .zip(medians)
-        .map(|((lead, _), (_, mv))| (lead, mv))
-        .collect();
+    let mut medians = medians.into_iter().map(|(_, mv)| mv);
+    let leads = signals.leads.map(|_| medians.next().unwrap_or_default());
     Ok(MedianBeat {
         sample_rate_hz: signals.sample_rate_hz,
         window_start: windows.window.start,
         window_len: windows.window.len(),
         anchor: windows.anchor,
-        vm: magnitude(xyz(&leads)),
+        rr_samples: usual_rr_samples(beats, signals.sample_rate_hz),
+        adjustment: detection.adjustment,
+        vm: leads.magnitude(),
         leads,
     })
 }
 
-/// In X, Y and Z, the mean correlation between pairs of kept beats from the median
-/// beat's Qon to its Toff, to three decimals. One beat has none. The points
-/// are those of the median beat as [`median_beat`] gives it.
-pub fn beat_correlation(
+/// For each group of leads, the mean correlation between pairs of kept beats from the
+/// median beat's Qon to its Toff, to three decimals. One beat has none.
+pub(crate) fn beat_correlations(
+    groups: &[&[&[f64]]],
     signals: &Signals,
     beats: &[Beat],
-    fiducials: &Fiducials,
+    (median, fiducials): (&MedianBeat, &Fiducials),
     params: &Params,
-) -> Result<[Option<f64>; 3], Error> {
-    let (windows, isa) = (Windows::new(signals, beats, params)?, Isa::chosen());
-    let Some([q_on, _, t_off]) = fiducials.bounds(windows.len) else {
-        return Ok([None; 3]);
+) -> Result<Vec<Option<f64>>, Error> {
+    let (len, isa) = (median.vm.len(), Isa::chosen());
+    let Some([q_on, _, t_off]) = fiducials.bounds(len) else {
+        return Ok(vec![None; groups.len()]);
     };
-    let parts: Vec<_> = (windows.starts.iter())
-        .map(|&start| (start, windows.recorded(start)))
+    let (_, mut anchors) = aligned(signals, beats, params)?;
+    anchors.sort_unstable();
+    let parts: Vec<_> = (anchors.iter())
+        .map(|anchor| anchor - median.anchor.min(len) as isize)
+        .map(|start| (start, recorded(signals, start, len)))
         .map(|(start, part)| (start, part.start.max(q_on)..part.end.min(t_off + 1)))
         .filter(|(_, part)| !part.is_empty())
         .collect();
-    Ok(xyz(&signals.leads).map(|lead| {
-        let cut = |start: isize, part: &Range<usize>| {
-            &lead[(start + part.start as isize) as usize..][..part.len()]
+    let correlation = |leads: &&[&[f64]]| {
+        let product = |a: isize, b: isize, part: &Range<usize>| -> f64 {
+            let [a, b] = [a, b].map(|start| (start + part.start as isize) as usize);
+            let of_lead = |mv: &&[f64]| dot(isa, &mv[a..][..part.len()], &mv[b..][..part.len()]);
+            leads.iter().map(of_lead).sum()
         };
-        let energy = |x: &[f64]| dot(isa, x, x);
-        let energies: Vec<f64> = parts
-            .iter()
-            .map(|(start, part)| energy(cut(*start, part)))
+        let energies: Vec<f64> = (parts.iter())
+            .map(|(start, part)| product(*start, *start, part))
             .collect();
         let (mut sum, mut pairs) = (0.0, 0.0);
-        for (i, (a_start, a_part)) in parts.iter().enumerate() {
-            for (j, (b_start, b_part)) in parts[..i].iter().enumerate() {
+        for (i, &(a, ref a_part)) in parts.iter().enumerate() {
+            for (j, &(b, ref b_part)) in parts[..i].iter().enumerate() {
                 let shared = a_part.start.max(b_part.start)..a_part.end.min(b_part.end);
                 if !shared.is_empty() {
-                    let (a, b) = (cut(*a_start, &shared), cut(*b_start, &shared));
-                    let product = if a_part == b_part {
+                    let energy = if a_part == b_part {
                         energies[i] * energies[j]
                     } else {
-                        energy(a) * energy(b)
+                        product(a, a, &shared) * product(b, b, &shared)
                     };
-                    sum += dot(isa, a, b) / product.sqrt();
+                    sum += product(a, b, &shared) / energy.sqrt();
                     pairs += 1.0;
                 }
             }
         }
         Some(three_decimals(sum / pairs)).filter(|mean| mean.is_finite())
-    }))
+    };
+    Ok(groups.iter().map(correlation).collect())
 }

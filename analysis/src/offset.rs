@@ -1,45 +1,30 @@
 //! Baseline offsets: each lead's level where it is flat, between its first and last R peak.
 
 use crate::kernels::{Isa, Selector, smooth_slopes};
-use crate::peaks::{Picker, check_peaks};
-use crate::vcg::{magnitude, xyz};
-use crate::{Ecg, Error, Lead, Params, Signals};
+use crate::{Gaps, Lead, Signals};
 
 /// A lead is flat where its slope is under this share of its steepest.
 const FLAT_SHARE: f64 = 1.0 / 50.0;
 
-/// Shifts each lead so that its flat stretches lie at 0 mV, and recomputes VM.
-///
-/// X, Y and Z are cut at `peaks`. The standard leads are cut at the peaks of
-/// `raw`, the ECG before filtering.
-pub fn remove_offsets(
-    signals: &mut Signals,
-    peaks: &[usize],
-    raw: &Ecg,
-    params: &Params,
-) -> Result<(), Error> {
-    check_peaks(peaks, signals)?;
-    if raw.num_samples() != signals.vm.len() {
-        return Err(Error::Mismatch(
-            "the raw ECG and the signals differ in length",
-        ));
+/// Shifts each lead so that its flat stretches lie at 0 mV, and recomputes VM. One set
+/// of peaks serves X, Y and Z, and the other set the rest.
+pub(crate) fn level_leads(signals: &mut Signals, lead_peaks: &[usize], xyz_peaks: &[usize]) {
+    let (mut leveller, leads) = (Leveller::default(), &mut signals.leads);
+    let others = leads.others.iter_mut().map(|(_, mv)| mv);
+    let mut others: Vec<_> = others.collect();
+    for (names, peaks) in [(&Lead::STANDARD[..], lead_peaks), (&Lead::FRANK, xyz_peaks)] {
+        let taken = |&lead: &Lead| Some((lead, leads.named.remove(lead)?));
+        let mut named: Vec<_> = names.iter().filter_map(taken).collect();
+        let mut all: Vec<_> = named.iter_mut().map(|(_, mv)| mv).collect();
+        all.extend(std::mem::take(&mut others).into_iter().map(|mv| &mut *mv));
+        for group in all.chunks_mut(4) {
+            leveller.level(group, &signals.gaps, peaks);
+        }
+        for (lead, mv) in named {
+            leads.named.insert(lead, mv);
+        }
     }
-    if params.remove_offsets {
-        let raw_vm = magnitude(params.transform.apply(raw).each_ref().map(Vec::as_slice));
-        let raw_peaks = Picker::new(params).pick(&raw_vm, raw.sample_rate_hz());
-        level_leads(signals, &raw_peaks, peaks);
-    }
-    Ok(())
-}
-
-/// Removes the offsets, with one set of peaks for the standard leads and one for X, Y and Z.
-pub(crate) fn level_leads(signals: &mut Signals, standard_peaks: &[usize], xyz_peaks: &[usize]) {
-    let mut leveller = Leveller::default();
-    for group in Lead::STANDARD.chunks(4) {
-        leveller.level(signals, group, standard_peaks);
-    }
-    leveller.level(signals, &Lead::FRANK, xyz_peaks);
-    signals.vm = magnitude(xyz(&signals.leads));
+    signals.vm = leads.magnitude();
 }
 
 #[derive(Default)]
@@ -52,17 +37,16 @@ struct Leveller {
 
 impl Leveller {
     /// Removes the offsets of up to four leads.
-    fn level(&mut self, signals: &mut Signals, group: &[Lead], peaks: &[usize]) {
-        let (isa, n) = (Isa::chosen(), signals.vm.len());
+    fn level(&mut self, group: &mut [&mut Vec<f64>], gaps: &Gaps, peaks: &[usize]) {
+        let (isa, n) = (Isa::chosen(), group[0].len());
         let cut = match *peaks {
             [first, .., last] => first..last + 1,
             _ => 0..n,
         };
         let width = ((0.1 * n as f64 / peaks.len().max(1) as f64).round() as usize | 1).max(5);
-        let present = |k: usize| signals.leads.get(*group.get(k)?);
-        let lanes = std::array::from_fn(|k| &present(k).unwrap_or(&signals.vm)[cut.clone()]);
+        let lanes = std::array::from_fn(|k| &group[k % group.len()][cut.clone()]);
         let steepest = smooth_slopes(isa, lanes, width, &mut self.padded, &mut self.slopes);
-        for gap in signals.gaps.long() {
+        for gap in gaps.long() {
             let [from, to] = [gap.start, gap.end].map(|k| k.clamp(cut.start, cut.end) - cut.start);
             self.slopes[from..to].fill([f64::INFINITY; 4]);
         }
@@ -79,10 +63,7 @@ impl Leveller {
                 counts[lane] += usize::from(slopes[lane] < limits[lane]);
             }
         }
-        for ((&lead, flat), count) in group.iter().zip(flat).zip(counts) {
-            let Some(mut mv) = signals.leads.remove(lead) else {
-                continue;
-            };
+        for ((mv, flat), count) in group.iter_mut().zip(flat).zip(counts) {
             if count > 0 {
                 let offset = self.selector.median(&flat[..count]);
                 isa.run(
@@ -90,7 +71,6 @@ impl Leveller {
                     |_| mv.iter_mut().for_each(|x| *x -= offset),
                 );
             }
-            signals.leads.insert(lead, mv);
         }
     }
 }

@@ -17,12 +17,12 @@ pub(crate) struct Picker {
     filtered: bool,
 }
 
-/// The positions of the R peaks, rising. Pacing spikes may be among them.
-pub fn r_peaks(signals: &Signals, params: &Params) -> Vec<usize> {
-    Picker::new(params).pick(&signals.vm, signals.sample_rate_hz)
-}
-
 impl Picker {
+    /// Whether the first peaks are picked this way, which suits only the VM of 12 leads.
+    pub fn is_used(signals: &Signals, params: &Params) -> bool {
+        signals.is_twelve_lead() || params.max_bpm.is_some() || params.peak_threshold.is_some()
+    }
+
     pub fn new(params: &Params) -> Self {
         Self {
             max_bpm: params.max_bpm.unwrap_or(150.0),

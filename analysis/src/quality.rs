@@ -1,30 +1,11 @@
 //! Whether an analysis can be trusted: figures, their limits, and a probability.
 
 use crate::beats::kept;
-use crate::faults::Faults;
+use crate::faults;
+use crate::measure::timing::Timing;
+use crate::median::beat_correlations;
 use crate::params::Limits;
-use crate::{Beat, Detection, Fiducials, FilterReport, Measurements, Params};
-
-/// What the stages found that bears on quality.
-#[derive(Clone, Copy, Debug)]
-pub struct Evidence<'a> {
-    /// From [`filter`](crate::stages::filter) on the raw ECG.
-    pub filtering: &'a FilterReport,
-    /// From [`skip_spikes`](crate::stages::skip_spikes).
-    pub detection: &'a Detection,
-    /// All beats, kept or not.
-    pub beats: &'a [Beat],
-    /// The median beat's points.
-    pub fiducials: &'a Fiducials,
-    /// The median beat's measurements.
-    pub measurements: &'a Measurements,
-    /// From [`beat_correlation`](crate::stages::beat_correlation).
-    pub correlation: [Option<f64>; 3],
-    /// From [`find_faults`](crate::stages::find_faults).
-    pub faults: Faults,
-    /// The greatest share of samples that one lead lacks.
-    pub missing_pct: f64,
-}
+use crate::{Beat, Detection, Error, Fiducials, FilterReport, MedianBeat, Params, Signals};
 
 /// The quality of one analysis. [`quality_columns`](crate::quality_columns) read it.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -40,12 +21,15 @@ pub struct Quality {
     pub(crate) least_correlation: Option<f64>,
     pub(crate) baseline_mv: Option<f64>,
     pub(crate) filtering: FilterReport,
-    pub(crate) faults: Faults,
+    pub(crate) lead_i_correlation: Option<f64>,
+    pub(crate) amplitude_mv: Option<f64>,
     pub(crate) missing_pct: f64,
     pub(crate) probability: Option<f64>,
     /// Whether Qon, Qoff and Toff were all found.
     marked: bool,
     uncertain: bool,
+    /// Whether the rules that are set for VM apply.
+    has_vcg: bool,
     /// In the order of [`FLAGS`].
     pub(crate) raised: [bool; FLAGS.len()],
 }
@@ -104,7 +88,7 @@ pub(crate) const FLAGS: [Flag; 21] = [
     flag("qt_error", "qt_ms is outside quality.qt", |q, p| q.rejects(p.qt_limits, q.qt_ms)),
     flag("qrs_error", "qrs_ms is outside quality.qrs", |q, p| q.rejects(p.qrs_limits, q.qrs_ms)),
     flag("tpeakqt_error", "tpqt is outside quality.tpqt", |q, p| q.rejects(p.tpqt_limits, q.t_peak_share)),
-    flag("tmag_error", "t_mag is outside quality.t_mag", |q, p| q.rejects(p.t_mag_limits, q.t_height_mv)),
+    flag("tmag_error", "t_mag is outside quality.t_mag", |q, p| q.has_vcg && q.rejects(p.t_mag_limits, q.t_height_mv)),
     flag("HR_error", "hr_bpm is undefined or outside quality.hr", |q, p| p.hr_limits.reject(q.hr_bpm)),
     flag("num_beats_error", "beats_kept is outside quality.num_beats",
         |q, p| p.num_beats_limits.reject(Some(q.beats_kept as f64))),
@@ -112,58 +96,78 @@ pub(crate) const FLAGS: [Flag; 21] = [
         |q, p| p.removed_limits.reject(q.removed_pct)),
     flag("median_sig_corr_error", "corr is undefined or outside quality.corr",
         |q, p| q.rejects(p.corr_limits, q.least_correlation)),
-    flag("baseline", "baseline_mv is undefined or outside quality.baseline",
-        |q, p| q.rejects(p.baseline_limits, q.baseline_mv)),
-    flag("missing_lead", "A lead is flat: its variance is under 0.00001 mV^2", |q, _| q.filtering.flat_lead),
+    flag("baseline", "There is a VCG, and baseline_mv is undefined or outside quality.baseline",
+        |q, p| q.has_vcg && q.rejects(p.baseline_limits, q.baseline_mv)),
+    flag("missing_lead", "A lead is dead: it has no samples, or a variance under 0.00001 mV^2", |q, _| q.filtering.dead_lead),
     flag("hf_noise", "hf_noise is undefined or outside quality.hf_noise",
         |q, p| p.hf_noise_limits.reject(q.filtering.snr_db)),
     flag("lf_noise", "lf_noise is undefined or outside quality.lf_noise",
         |q, p| p.lf_noise_limits.reject(q.filtering.wander_mv2)),
-    flag("probability", "quality_prob is undefined or outside quality.prob", |q, p| p.prob_limits.reject(q.probability)),
+    flag("probability", "There is a VCG, and quality_prob is undefined or outside quality.prob", |q, p| q.has_vcg && p.prob_limits.reject(q.probability)),
     flag("NNet_prob_flag", "A fiducial of the median beat is in doubt or missing", |q, _| q.uncertain || !q.marked),
     flag("NNet_NaN", "A fiducial of the median beat was not found, by whichever method", |q, _| !q.marked),
     flag("missing_samples", "A lead lacks samples; beats near a gap of over 10 ms are left out",
         |q, _| q.missing_pct > 0.0).ours(),
     flag("limb_leads", "III is not II - I: limb_error_pct is outside quality.limb_error_pct",
-        |q, p| p.limb_error_limits.reject(Some(q.faults.limb_error_pct))).ours(),
+        |q, p| p.limb_error_limits.exclude(q.filtering.limb_error_pct)).ours(),
     flag("arm_reversal", "The arm electrodes may be swapped: lead_i_corr is outside quality.lead_i_corr",
-        |q, p| p.lead_i_limits.exclude(q.faults.lead_i_correlation)).ours(),
+        |q, p| p.lead_i_limits.exclude(q.lead_i_correlation)).ours(),
     flag("clipping", "pct_clipped is outside quality.pct_clipped",
-        |q, p| p.clipped_limits.reject(Some(q.faults.clipped_pct))).ours(),
-    flag("mains_hum", "mains_mv is outside quality.mains_mv", |q, p| p.mains_limits.exclude(q.faults.mains_mv)).ours(),
+        |q, p| p.clipped_limits.exclude(q.filtering.clipped_pct)).ours(),
+    flag("mains_hum", "mains_mv is outside quality.mains_mv", |q, p| p.mains_limits.exclude(q.filtering.mains_mv)).ours(),
     flag("scale", "The units may be wrong: amplitude_mv is outside quality.amplitude_mv",
-        |q, p| p.amplitude_limits.exclude(q.faults.amplitude_mv)).ours(),
+        |q, p| p.amplitude_limits.exclude(q.amplitude_mv)).ours(),
 ];
 
 /// Computes the quality figures and holds them to their limits.
-pub fn assess(evidence: &Evidence, params: &Params) -> Quality {
-    let vectors = evidence.measurements.vectors.as_ref();
+pub fn assess(
+    signals: &Signals,
+    detection: &Detection,
+    beats: &[Beat],
+    median: &MedianBeat,
+    fiducials: &Fiducials,
+    params: &Params,
+) -> Result<Quality, Error> {
+    let (timing, params) = (
+        Timing::new(median, fiducials),
+        &*detection.adjustment.apply(params),
+    );
     let finite = |x: &f64| x.is_finite();
-    let beats_kept = kept(evidence.beats).count();
-    let kept_share = beats_kept as f64 / evidence.detection.initial_num_beats as f64;
-    let [x, y, z] = evidence.correlation;
+    let beats_kept = kept(beats).count();
+    let kept_share = beats_kept as f64 / detection.initial_num_beats as f64;
+    let correlations = |groups: &[&[&[f64]]]| {
+        beat_correlations(groups, signals, beats, (median, fiducials), params)
+    };
+    let all = match signals.leads.xyz() {
+        Some([x, y, z]) => correlations(&[&[x], &[y], &[z]])?,
+        None => correlations(&[&signals.leads.independent()])?,
+    };
     let mut quality = Quality {
-        qrs_ms: vectors.map(|v| v.qrs_ms),
-        qt_ms: vectors.map(|v| v.qt_ms),
-        t_peak_share: vectors.map(|v| v.t_peak_ms / v.qt_ms).filter(finite),
-        t_height_mv: vectors.map(|v| v.t_height_mv),
-        hr_bpm: evidence.detection.hr_bpm,
+        qrs_ms: timing.map(|t| t.qrs_ms),
+        qt_ms: timing.map(|t| t.qt_ms),
+        t_peak_share: timing.map(|t| t.t_peak_ms / t.qt_ms).filter(finite),
+        t_height_mv: timing.and_then(|t| t.t_height_mv),
+        hr_bpm: detection.hr_bpm,
         beats_kept,
         removed_pct: Some(100.0 * (1.0 - kept_share)).filter(finite),
-        correlation: evidence.correlation,
-        least_correlation: x.zip(y).zip(z).map(|((x, y), z)| x.min(y).min(z)),
-        baseline_mv: vectors.map(|v| v.baseline_mv).filter(finite),
-        filtering: *evidence.filtering,
-        faults: evidence.faults,
-        missing_pct: evidence.missing_pct,
-        marked: vectors.is_some(),
-        uncertain: evidence.fiducials.uncertain,
+        correlation: all[..].try_into().unwrap_or_default(),
+        least_correlation: all
+            .iter()
+            .try_fold(f64::MAX, |least, x| Some(least.min((*x)?))),
+        baseline_mv: timing.and_then(|t| t.baseline_mv),
+        filtering: signals.report.clone(),
+        lead_i_correlation: faults::lead_i_correlation(median),
+        amplitude_mv: faults::amplitude_mv(median),
+        missing_pct: 100.0 * signals.gaps.most_missing() as f64 / signals.vm.len() as f64,
+        marked: timing.is_some(),
+        uncertain: fiducials.uncertain,
+        has_vcg: median.has_vcg(),
         ..Default::default()
     };
     quality.probability =
-        probability(&quality).filter(|_| !quality.uncertain && !quality.filtering.flat_lead);
+        probability(&quality).filter(|_| !quality.uncertain && !quality.filtering.dead_lead);
     quality.raised = FLAGS.each_ref().map(|flag| (flag.test)(&quality, params));
-    quality
+    Ok(quality)
 }
 
 /// BRAVEHEART's logistic model of good quality.

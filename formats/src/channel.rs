@@ -109,7 +109,7 @@ impl Channel {
     }
 
     /// Whether it is a voltage that its label does not mark as another signal.
-    pub(crate) fn may_be_ecg(&self) -> bool {
+    pub fn may_be_ecg(&self) -> bool {
         if self.lead.is_some() {
             return true;
         }

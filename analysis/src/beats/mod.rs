@@ -1,20 +1,20 @@
 //! The beats of an ECG: their fiducial points, and which of them make the median beat.
 
+mod alignment;
 mod bell;
 mod first_pass;
 mod pvc;
 mod qrs;
 mod t_wave;
 
+pub(crate) use alignment::anchors;
 pub(crate) use first_pass::ASSUMED_RR_MS;
 pub(crate) use qrs::QrsWindow;
 pub(crate) use t_wave::TWindow;
 
-use crate::extent::Gauge;
-use crate::params::Alignment;
 use crate::peaks::check_peaks;
 use crate::series::{modified_z, samples};
-use crate::{Error, Params, Signals};
+use crate::{Detection, Error, Params, Signals};
 
 /// A detected peak this near a supplied R peak is the same beat.
 const SAME_BEAT_MS: f64 = 100.0;
@@ -109,9 +109,19 @@ pub(crate) fn kept(beats: &[Beat]) -> impl Iterator<Item = MarkedBeat> {
         .filter_map(Beat::marked)
 }
 
-/// Marks the beat at each R peak, then sets aside PVCs and outliers.
-pub fn find_beats(signals: &Signals, peaks: &[usize], params: &Params) -> Result<Vec<Beat>, Error> {
+/// Marks the beat at each R peak, then sets aside PVCs and outliers. `supplied` beats
+/// are kept as they are instead, and the other peaks are listed as left out.
+pub fn find_beats(
+    signals: &Signals,
+    detection: &Detection,
+    supplied: Option<&[MarkedBeat]>,
+    params: &Params,
+) -> Result<Vec<Beat>, Error> {
+    let (peaks, params) = (&detection.peaks, &*detection.adjustment.apply(params));
     check_peaks(peaks, signals)?;
+    if let Some(supplied @ [_, ..]) = supplied {
+        return adopt_beats(signals, peaks, supplied, params);
+    }
     let mut beats = first_pass::mark(signals, peaks, params);
     if params.pvc_removal {
         set_aside(&mut beats, BeatStatus::Pvc, |kept| {
@@ -131,13 +141,12 @@ pub fn find_beats(signals: &Signals, peaks: &[usize], params: &Params) -> Result
 
 /// Keeps the `supplied` beats as they are. The other `peaks` are listed as left
 /// out, so that the pause where a beat was deleted is not taken for one interval.
-pub fn adopt_beats(
+fn adopt_beats(
     signals: &Signals,
     peaks: &[usize],
     supplied: &[MarkedBeat],
     params: &Params,
 ) -> Result<Vec<Beat>, Error> {
-    check_peaks(peaks, signals)?;
     let num_samples = signals.vm.len();
     let [near, longest] =
         [SAME_BEAT_MS, LONGEST_SUPPLIED_BEAT_MS].map(|ms| samples(ms, signals.sample_rate_hz));
@@ -222,23 +231,4 @@ fn with_intervals(mut beats: Vec<Beat>, signals: &Signals) -> Vec<Beat> {
         beats[k].rr_ms = (!signals.gaps.touch(previous, peak)).then_some(ms);
     }
     beats
-}
-
-/// The point on which a beat is aligned: its centre of voltage, or else its R peak.
-pub(crate) fn anchor(signals: &Signals, beat: &MarkedBeat, params: &Params) -> usize {
-    let center_of_voltage = || {
-        let gauge = Gauge::new(
-            params.anchor_smoothing_ms,
-            params.anchor_extent_pct,
-            signals.sample_rate_hz,
-        );
-        let (start, end) = gauge.extent(&signals.vm, beat.r_peak)?;
-        let core = &signals.vm[start..=end];
-        let moment: f64 = core.iter().enumerate().map(|(k, mv)| k as f64 * mv).sum();
-        Some(start + (moment / core.iter().sum::<f64>()).round() as usize)
-    };
-    match params.alignment {
-        Alignment::CenterOfVoltage => center_of_voltage().unwrap_or(beat.r_peak),
-        Alignment::RPeak => beat.r_peak,
-    }
 }

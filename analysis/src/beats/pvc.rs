@@ -1,17 +1,15 @@
 //! Beats that lack the dominant shape: PVCs, and aberrant or paced beats among others.
 
-use super::{MarkedBeat, anchor};
+use super::{MarkedBeat, anchors};
 use crate::kernels::{Isa, dot};
 use crate::series::median;
-use crate::vcg::xyz;
 use crate::{Params, Signals};
 
-/// For each beat, whether it is non-dominant in at least two of X, Y and Z.
+/// For each beat, whether it is non-dominant in most of X, Y and Z, or else of the leads.
 pub(super) fn non_dominant(signals: &Signals, beats: &[MarkedBeat], params: &Params) -> Vec<bool> {
-    let anchors: Vec<isize> = beats
-        .iter()
-        .map(|beat| anchor(signals, beat, params) as isize)
-        .collect();
+    let anchors = anchors(signals, beats, params).into_iter();
+    let anchors: Vec<isize> = anchors.map(|k| k as isize).collect();
+    let leads = (signals.leads.xyz()).map_or_else(|| signals.leads.independent(), Vec::from);
     let both = || beats.iter().zip(&anchors);
     let before = both()
         .map(|(beat, anchor)| anchor - beat.q_on as isize)
@@ -23,7 +21,7 @@ pub(super) fn non_dominant(signals: &Signals, beats: &[MarkedBeat], params: &Par
         .unwrap_or(0);
     let mut votes = vec![0; beats.len()];
     if before + after > 0 {
-        for lead in xyz(&signals.leads) {
+        for lead in &leads {
             let segments: Vec<_> = anchors
                 .iter()
                 .map(|anchor| &lead[(anchor - before) as usize..=(anchor + after) as usize])
@@ -32,11 +30,14 @@ pub(super) fn non_dominant(signals: &Signals, beats: &[MarkedBeat], params: &Par
                 .iter_mut()
                 .zip(dominant(&points(&segments, params), beats))
             {
-                *votes += u8::from(!dominant);
+                *votes += usize::from(!dominant);
             }
         }
     }
-    votes.into_iter().map(|votes| votes >= 2).collect()
+    votes
+        .into_iter()
+        .map(|votes| 2 * votes > leads.len())
+        .collect()
 }
 
 /// For each pair of segments, a point for high correlation and one for a small difference.

@@ -63,6 +63,12 @@ pub(super) fn declare(table: &mut Table) {
             table.add(&format!("{prefix}_q_dur"), "ms", &description, move |m: &Measurements| m.waves(lead).q_duration_ms).ours();
         }
     }
+    table.add("other_leads", "", "The labels of the leads without a standard name, in the order of the other_ lists",
+        |m: &Measurements| m.of_other_leads(|label, _| Some(label.to_owned()))).ours();
+    for (suffix, unit, what, _, figure) in FIGURES.into_iter().filter(|figure| !figure.0.ends_with("_loc")) {
+        table.add(&format!("other_{suffix}"), unit, &format!("{what}, in each of other_leads; NULL if one lacks it"),
+            move |m: &Measurements| m.of_other_leads(|_, waves| figure(waves))).ours();
+    }
     table.add("cornell_lvh_mv", "mV", "Cornell voltage: |S| in V3 + R in aVL",
         |m: &Measurements| Some(m.waves(AVL).r_mv? - m.waves(V3).s_mv?));
     table.add("sokolow_lvh_mv", "mV", "Sokolow-Lyon voltage: |S| in V1 + the taller R of V5 and V6",

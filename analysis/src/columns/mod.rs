@@ -206,4 +206,5 @@ cells! {
     String => Text, Some;
     Vec<f64> => FloatList, |list| list.iter().all(|x| x.is_finite()).then_some(list);
     Vec<usize> => Positions, Some;
+    Vec<String> => TextList, Some;
 }

@@ -20,7 +20,7 @@ const FIGURES: [Figure; 19] = [
     ("t_mag", "mV", "Height of the T wave in VM", |q| q.t_height_mv),
     ("hr_bpm", "bpm", "Mean heart rate", |q| q.hr_bpm),
     ("pct_beats_removed", "%", "Share of the beats left out, incomplete ones included", |q| q.removed_pct),
-    ("corr", "", "The least of corr_x, corr_y and corr_z", |q| q.least_correlation),
+    ("corr", "", "The least of corr_x, corr_y and corr_z; without a VCG, the correlation in all leads together", |q| q.least_correlation),
     ("corr_x", "", "Mean correlation between kept beats in X", |q| q.correlation[0]),
     ("corr_y", "", "Mean correlation between kept beats in Y", |q| q.correlation[1]),
     ("corr_z", "", "Mean correlation between kept beats in Z", |q| q.correlation[2]),
@@ -28,14 +28,14 @@ const FIGURES: [Figure; 19] = [
     ("hf_noise", "dB", "Signal-to-noise ratio of the noisiest raw lead", |q| q.filtering.snr_db),
     ("lf_noise", "mV^2", "Variance of the baseline wander in the worst raw lead", |q| q.filtering.wander_mv2),
     ("pct_samples_missing", "%", "Share of samples missing from the worst lead", |q| Some(q.missing_pct)),
-    ("limb_error_pct", "%", "SD of II - I - III, as a share of that of the three raw leads", |q| Some(q.faults.limb_error_pct)),
+    ("limb_error_pct", "%", "SD of II - I - III, as a share of that of the three raw leads", |q| q.filtering.limb_error_pct),
     ("lead_i_corr", "", "Correlation of the median beat's lead I with its prediction from V1 to V6 and aVF",
-        |q| q.faults.lead_i_correlation),
+        |q| q.lead_i_correlation),
     ("pct_clipped", "%", "Share of the worst raw lead that lies flat at its highest or lowest value",
-        |q| Some(q.faults.clipped_pct)),
+        |q| q.filtering.clipped_pct),
     ("mains_mv", "mV", "Steady amplitude at 50 or 60 Hz in the worst raw lead; NULL at rates up to 105 Hz",
-        |q| q.faults.mains_mv),
-    ("amplitude_mv", "mV", "Median over the 12 leads of the median beat's range", |q| q.faults.amplitude_mv),
+        |q| q.filtering.mains_mv),
+    ("amplitude_mv", "mV", "Median over the leads of the median beat's range", |q| q.amplitude_mv),
 ];
 
 #[rustfmt::skip]

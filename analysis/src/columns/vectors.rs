@@ -3,6 +3,7 @@
 use super::{Column, Table};
 use crate::Measurements;
 use crate::measure::geometry::Vector;
+use crate::measure::timing::Timing;
 use crate::measure::vectors::{Speeds, Vectors};
 
 const AREA: &str = "mV*ms";
@@ -24,6 +25,17 @@ impl Group<'_> {
             .add(name, unit, description, move |m: &Measurements| {
                 m.vectors.as_ref().map(&read)
             })
+    }
+
+    fn timing(
+        &mut self,
+        name: &str,
+        unit: &'static str,
+        description: &str,
+        read: Part<Timing, Option<f64>>,
+    ) -> &mut Column {
+        let read = move |m: &Measurements| read(m.timing.as_ref()?);
+        self.0.add(name, unit, description, read)
     }
 
     fn polar(&mut self, name: &str, unit: &'static str, what: &str, vector: Part<Vectors, Vector>) {
@@ -156,13 +168,13 @@ fn intervals(group: &mut Group) {
     for (k, (suffix, part)) in parts.clone() {
         group.add(&format!("vcg_length_{suffix}"), "mV", &format!("Length of the {part} loop"), move |v| v.lengths_mv[k]);
     }
-    group.add("vm_tpeak_time", "ms", "QRS onset to the T peak in VM", |v| v.t_peak_ms);
-    group.add("vm_tpeak_tend_abs_diff", "ms", "T peak to T end in VM", |v| v.qt_ms - v.t_peak_ms);
-    group.add("vm_tpeak_tend_ratio", "", "vm_tpeak_time over qt_int", |v| v.t_peak_ms / v.qt_ms);
+    group.add("vm_tpeak_time", "ms", "QRS onset to the T peak in VM", |v| v.timing.t_peak_ms);
+    group.add("vm_tpeak_tend_abs_diff", "ms", "T peak to T end in VM", |v| v.timing.qt_ms - v.timing.t_peak_ms);
+    group.add("vm_tpeak_tend_ratio", "", "vm_tpeak_time over qt_int", |v| v.timing.t_peak_ms / v.timing.qt_ms);
     group.add("vm_tpeak_tend_jt_ratio", "",
         "BRAVEHEART's J to T peak over JT, which depends on where the median window starts; \
          prefer vm_tpeak_tend_jt_ratio_corrected",
-        |v| (v.t_peak_ms - v.q_off_ms) / (v.qt_ms - v.q_off_ms));
+        |v| (v.timing.t_peak_ms - v.q_off_ms) / (v.timing.qt_ms - v.q_off_ms));
     group.add("VMQ_area", AREA, "Area of the QRS in VM", |v| v.vm_areas[0]);
     group.add("VMT_area", AREA, "Area of the T wave in VM", |v| v.vm_areas[1]);
     for (k, (suffix, part)) in parts.clone() {
@@ -170,14 +182,17 @@ fn intervals(group: &mut Group) {
             sampling rate; prefer sti_{suffix}_corrected");
         group.add(&format!("sti_{suffix}"), "mV/ms", &description, move |v| v.speed_sums[k]);
     }
-    group.add("qrs_int", "ms", "QRS duration of the median beat", |v| v.qrs_ms);
-    group.add("qt_int", "ms", "QT interval of the median beat", |v| v.qt_ms);
-    group.add("baseline", "mV", "Median of VM over the 30 ms after the T wave", |v| v.baseline_mv);
+    group.timing("qrs_int", "ms", "QRS duration of the median beat", |t| Some(t.qrs_ms));
+    group.timing("qt_int", "ms", "QT interval of the median beat", |t| Some(t.qt_ms));
+    group.timing("baseline", "mV", "Median of VM over the 30 ms after the T wave", |t| t.baseline_mv);
 
-    group.add("jt_int", "ms", "JT interval of the median beat: qt_int - qrs_int", |v| v.qt_ms - v.qrs_ms).ours();
-    group.add("j_tpeak_int", "ms", "J point to the T peak in VM", |v| v.t_peak_ms - v.qrs_ms).ours();
+    group.timing("jt_int", "ms", "JT interval of the median beat: qt_int - qrs_int", |t| Some(t.qt_ms - t.qrs_ms)).ours();
+    group.timing("j_tpeak_int", "ms", "J point to the T peak in VM or, without a VCG, in the magnitude of the leads",
+        |t| Some(t.t_peak_ms - t.qrs_ms)).ours();
+    group.add("qrst_angle_70", "deg", "Spatial QRS-T angle between the means of the QRS and T vectors that reach 70% of their \
+        loop's longest, from the level before the QRS", |v| v.dominant.qrs.angle_deg(v.dominant.t)).ours();
     group.add("vm_tpeak_tend_jt_ratio_corrected", "", "J point to the T peak in VM, over jt_int",
-        |v| (v.t_peak_ms - v.qrs_ms) / (v.qt_ms - v.qrs_ms)).ours();
+        |v| (v.timing.t_peak_ms - v.timing.qrs_ms) / (v.timing.qt_ms - v.timing.qrs_ms)).ours();
     for (k, (suffix, part)) in parts {
         let description = format!("Integral of speed over time along the {part} loop");
         group.add(&format!("sti_{suffix}_corrected"), "mV", &description, move |v| v.speed_sums[k] * v.period_ms).ours();

@@ -4,8 +4,6 @@ mod envelope;
 mod select;
 mod shape;
 
-use crate::Error;
-use crate::ecg::{MAX_MV, check_rate};
 use envelope::Envelope;
 
 /// A QRS complex, in samples of the ECG.
@@ -42,33 +40,4 @@ fn median(values: &[f32]) -> f32 {
         .to_vec()
         .select_nth_unstable_by(values.len() / 2, f32::total_cmp)
         .1
-}
-
-/// The largest deflection of each QRS complex, to within 10 ms, in one or more
-/// leads in mV. They need no filtering.
-///
-/// The leads must be equally long, lack no sample and last at least 1 s. A complex
-/// that an end cuts is reported if its peak is in the leads.
-pub fn detect_qrs(leads: &[&[f64]], sample_rate_hz: f64) -> Result<Vec<usize>, Error> {
-    check_rate(sample_rate_hz)?;
-    let len = leads.first().map_or(0, |lead| lead.len());
-    let usable = |lead: &&[f64]| lead.len() == len && lead.iter().all(|mv| mv.abs() <= MAX_MV);
-    if !leads.iter().all(usable) {
-        return Err(Error::Mismatch(
-            "the leads differ in length, or lack samples",
-        ));
-    }
-    let seconds = len as f64 / sample_rate_hz;
-    if seconds < 1.0 {
-        return Err(Error::TooShort {
-            seconds,
-            needed: 1.0,
-        });
-    }
-    let mut peaks: Vec<_> = complexes(leads, sample_rate_hz)
-        .iter()
-        .filter_map(|complex| complex.peak)
-        .collect();
-    peaks.dedup();
-    Ok(peaks)
 }

@@ -6,14 +6,16 @@ mod wander;
 pub(crate) use undecimated::Undecimated;
 use wander::Pyramid;
 
+use crate::faults;
 use crate::kernels::{Isa, Selector, dot, mean_and_variance};
-use crate::{Ecg, Error, Leads, Params};
-
-/// A lead that varies less than this recorded nothing.
-const FLAT_VARIANCE_MV2: f64 = 1e-5;
+use crate::lead_set::magnitude;
+use crate::pacing::repair_spikes;
+use crate::peaks::Picker;
+use crate::selection::select;
+use crate::{Ecg, Error, Gaps, LeadSet, Params, Signals};
 
 /// What the filters did, and what they found in the raw leads.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct FilterReport {
     /// The level of the low-pass, if it ran.
     pub lowpass_level: Option<usize>,
@@ -23,13 +25,61 @@ pub struct FilterReport {
     pub snr_db: Option<f64>,
     /// The greatest variance of any lead's wander, if the ECG is long enough to tell.
     pub wander_mv2: Option<f64>,
-    /// Whether any lead is flat.
-    pub flat_lead: bool,
+    /// The names of the leads that are analysed.
+    pub leads_used: Vec<String>,
+    /// Whether a lead recorded nothing.
+    pub dead_lead: bool,
+    /// The number of leads in which the CWT method found a spike, if it ran.
+    pub paced_leads: Option<usize>,
+    /// Whether they were enough for it to act.
+    pub spikes_cut: bool,
+    /// The SD of II − I − III, as a share of that of the three leads.
+    pub limb_error_pct: Option<f64>,
+    /// The greatest share of one lead that lies flat at its highest or lowest value.
+    pub clipped_pct: Option<f64>,
+    /// The greatest steady amplitude at 50 or 60 Hz, if the sampling rate can show it.
+    pub mains_mv: Option<f64>,
 }
 
-/// Removes wander and then noise from each lead.
-pub fn filter(ecg: &Ecg, params: &Params) -> Result<(Ecg, FilterReport), Error> {
-    let (rate_hz, n, isa) = (ecg.sample_rate_hz(), ecg.num_samples(), Isa::chosen());
+/// Chooses the leads, fills their missing samples, and removes wander and then noise.
+pub fn filter(ecg: &Ecg, params: &Params) -> Result<Signals, Error> {
+    let (raw, rate_hz) = (select(ecg, params)?, ecg.sample_rate_hz);
+    let mut signals = filter_leads(&raw.leads, rate_hz, &raw.gaps, params)?;
+    let (paced_leads, repaired) = repair_spikes(&raw.leads, rate_hz, params);
+    let report = FilterReport {
+        leads_used: raw.names,
+        dead_lead: raw.dead_lead,
+        paced_leads,
+        spikes_cut: repaired.is_some(),
+        limb_error_pct: faults::limb_error_pct(&raw.leads),
+        clipped_pct: faults::worst_clipped_pct(&raw.leads, rate_hz),
+        mains_mv: faults::mains_mv(&raw.leads, rate_hz),
+        ..signals.report.clone()
+    };
+    if let Some(repaired) = repaired {
+        let despiked = filter_leads(&repaired, rate_hz, &raw.gaps, params)?;
+        match params.interpolate {
+            true => signals = despiked,
+            false => signals.despiked = Some(Box::new(despiked)),
+        }
+    }
+    Ok(Signals { report, ..signals })
+}
+
+/// The R peaks of a 12-lead ECG before filtering.
+fn raw_peaks(raw: &LeadSet, rate_hz: f64, params: &Params) -> Option<Vec<usize>> {
+    let xyz = params.transform.apply(raw.standard()?);
+    let vm = magnitude(xyz.each_ref().map(Vec::as_slice));
+    Some(Picker::new(params).pick(&vm, rate_hz))
+}
+
+fn filter_leads(
+    raw: &LeadSet,
+    rate_hz: f64,
+    gaps: &Gaps,
+    params: &Params,
+) -> Result<Signals, Error> {
+    let (n, isa) = (raw.common_length(rate_hz)?, Isa::chosen());
     let deepest = Pyramid::highest_level(params.highpass_wavelet, n);
     let level = |on: bool, parameter, set: Option<usize>, highest, auto: f64| match set {
         _ if !on => Ok(None),
@@ -77,10 +127,8 @@ pub fn filter(ecg: &Ecg, params: &Params) -> Result<(Ecg, FilterReport), Error> 
         noise_level.max(report.lowpass_level.unwrap_or(0)),
     );
     let mut selector = Selector::default();
-    let mut leads = Leads::default();
-    for (lead, raw) in ecg.leads().iter() {
+    let leads = raw.map(|raw| {
         let (mean, variance) = mean_and_variance(isa, raw);
-        report.flat_lead |= variance < FLAT_VARIANCE_MV2;
         let energy = variance * (n - 1) as f64 + mean * mean * n as f64;
         let noise = transform.noise(raw, noise_level, &mut selector);
         let snr_db = 10.0 * (energy / dot(isa, noise, noise)).log10();
@@ -105,9 +153,15 @@ pub fn filter(ecg: &Ecg, params: &Params) -> Result<(Ecg, FilterReport), Error> 
             let noise = transform.noise(&mv, level, &mut selector);
             subtract(isa, &mut mv, noise);
         }
-        leads.insert(lead, mv);
-    }
-    Ok((ecg.with_leads(leads), report))
+        mv
+    });
+    let vm = leads.magnitude();
+    Ok(Signals {
+        gaps: gaps.clone(),
+        report,
+        raw_peaks: raw_peaks(raw, rate_hz, params),
+        ..Signals::new(rate_hz, leads, vm)
+    })
 }
 
 fn subtract(isa: Isa, lead: &mut [f64], part: &[f64]) {

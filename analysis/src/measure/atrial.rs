@@ -2,7 +2,6 @@
 
 use super::geometry::{Vector, direction_deg};
 use crate::series::{argmax, argmin, trapezoid};
-use crate::vcg::xyz;
 use crate::{Fiducials, Lead, MedianBeat};
 
 /// Levels are from the line that joins P onset to P offset, since a P wave is
@@ -33,7 +32,12 @@ impl PWave {
         Some(Self {
             duration_ms: (off - on) as f64 * period_ms,
             pr_ms: (fiducials.q_on? - on) as f64 * period_ms,
-            area: Vector(xyz(&median.leads).map(area)),
+            area: Vector(
+                median
+                    .leads
+                    .xyz()
+                    .map_or([f64::NAN; 3], |xyz| xyz.map(area)),
+            ),
             frontal_axis_deg: frontal
                 .map(|(i, avf)| direction_deg(2.0 * area(avf), 3f64.sqrt() * area(i))),
             terminal_force: (median.lead(Lead::V1))

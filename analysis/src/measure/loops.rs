@@ -5,7 +5,6 @@ use std::ops::{Range, RangeInclusive};
 use super::geometry::{Vector, principal_axes};
 use super::polygon::{even_odd_area, perimeter, signed_area};
 use crate::series::{argmax, samples};
-use crate::vcg::xyz;
 use crate::{Lead, MedianBeat};
 
 /// A loop and its best-fitting plane.
@@ -38,29 +37,29 @@ pub(crate) struct TWaveComplexity {
 }
 
 impl Loops {
-    pub fn new(median: &MedianBeat, [q_on, q_off, t_off]: [usize; 3], span: Range<usize>) -> Self {
-        let leads: Option<Vec<_>> = Lead::INDEPENDENT
-            .iter()
-            .map(|&lead| median.lead(lead))
-            .collect();
-        let leads: Option<[&[f64]; 8]> = leads.and_then(|leads| leads.try_into().ok());
+    pub fn new(
+        median: &MedianBeat,
+        [q_on, q_off, t_off]: [usize; 3],
+        span: Range<usize>,
+    ) -> Option<Self> {
+        let (xyz, leads) = (median.leads.xyz()?, median.leads.standard());
         let tcrt = leads.and_then(|leads| {
             let [q_on, q_off, t_off] = [q_on, q_off, t_off].map(|k| k - span.start);
             let t_wave = q_off + samples(80.0, median.sample_rate_hz)..=t_off;
             total_cosine(leads.map(|lead| &lead[span.clone()]), q_on..=q_off, t_wave)
         });
-        Self {
-            qrs: Loop::new(median, q_on..=q_off),
-            t: Loop::new(median, q_off..=t_off),
+        Some(Self {
+            qrs: Loop::new(xyz, q_on..=q_off),
+            t: Loop::new(xyz, q_off..=t_off),
             tcrt,
             t_wave: leads.map(|leads| complexity(leads.map(|lead| &lead[q_off..=t_off]))),
-        }
+        })
     }
 }
 
 impl Loop {
-    fn new(median: &MedianBeat, range: RangeInclusive<usize>) -> Self {
-        let [x, y, z] = xyz(&median.leads).map(|lead| {
+    fn new(xyz: [&[f64]; 3], range: RangeInclusive<usize>) -> Self {
+        let [x, y, z] = xyz.map(|lead| {
             let part = &lead[range.clone()];
             let mean = part.iter().sum::<f64>() / part.len() as f64;
             part.iter().map(|mv| mv - mean).collect::<Vec<_>>()

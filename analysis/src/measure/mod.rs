@@ -5,10 +5,13 @@ pub(crate) mod geometry;
 pub(crate) mod loops;
 mod polygon;
 pub(crate) mod rhythm;
+mod sensitivity;
+pub(crate) mod timing;
 pub(crate) mod vectors;
 mod waves;
 
 pub use geometry::Vector;
+pub use sensitivity::{Shifted, sensitivity};
 pub use waves::Waves;
 
 use crate::params::Reference;
@@ -19,10 +22,12 @@ use crate::{Fiducials, Lead, MedianBeat, Params};
 #[derive(Clone, Debug)]
 pub struct Measurements {
     pub(crate) p_wave: Option<atrial::PWave>,
+    pub(crate) timing: Option<timing::Timing>,
     pub(crate) vectors: Option<vectors::Vectors>,
     pub(crate) loops: Option<loops::Loops>,
     waves: [Waves; Lead::ALL.len()],
     vm_waves: Waves,
+    other_waves: Vec<(String, Waves)>,
 }
 
 impl Measurements {
@@ -35,18 +40,44 @@ impl Measurements {
     pub fn vm_waves(&self) -> &Waves {
         &self.vm_waves
     }
+
+    /// The unit vectors of the QRS and of the T wave between which `qrst_angle_70` lies.
+    pub fn directions_70(&self) -> Option<[Vector; 2]> {
+        let pair = self.vectors.as_ref()?.dominant;
+        let unit = |v: Vector| (v.length() > 0.0).then(|| v * (1.0 / v.length()));
+        Some([unit(pair.qrs)?, unit(pair.t)?])
+    }
+
+    /// A figure of each lead without a standard name, if there are any and all have it.
+    pub(crate) fn of_other_leads<T>(
+        &self,
+        figure: impl Fn(&str, &Waves) -> Option<T>,
+    ) -> Option<Vec<T>> {
+        let figures = self
+            .other_waves
+            .iter()
+            .map(|(label, waves)| figure(label, waves));
+        figures
+            .collect::<Option<Vec<T>>>()
+            .filter(|all| !all.is_empty())
+    }
 }
 
-/// Measures a median beat. Whatever needs a missing or misplaced fiducial is undefined.
+/// Measures a median beat. Whatever needs a missing lead, or a missing or misplaced
+/// fiducial, is undefined.
 pub fn measure(median: &MedianBeat, fiducials: &Fiducials, params: &Params) -> Measurements {
     let bounds = fiducials.bounds(median.vm().len());
     let waves = waves::meter(median, fiducials, params);
     Measurements {
         p_wave: atrial::PWave::new(median, fiducials),
-        vectors: bounds.map(|bounds| vectors::Vectors::new(median, bounds, fiducials, params)),
-        loops: bounds.map(|bounds| loops::Loops::new(median, bounds, median.span(fiducials))),
+        timing: timing::Timing::new(median, fiducials),
+        vectors: vectors::Vectors::new(median, fiducials, params),
+        loops: bounds.and_then(|bounds| loops::Loops::new(median, bounds, median.span(fiducials))),
         waves: Lead::ALL.map(|lead| median.lead(lead).map(&waves).unwrap_or_default()),
-        vm_waves: waves(median.vm()),
+        vm_waves: (median.leads.xyz().map(|_| waves(median.vm()))).unwrap_or_default(),
+        other_waves: (median.other_leads().iter())
+            .map(|(label, mv)| (label.clone(), waves(mv)))
+            .collect(),
     }
 }
 

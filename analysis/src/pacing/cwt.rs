@@ -8,7 +8,7 @@ use rustfft::num_complex::Complex64;
 
 use crate::gaps::merged;
 use crate::series::{local_maxima, mirrored, modified_z, samples};
-use crate::{Ecg, Params};
+use crate::{LeadSet, Params};
 
 /// The scale at which the wavelet has half its peak gain at the Nyquist frequency.
 const FINEST_SCALE: f64 = 0.689989;
@@ -16,23 +16,19 @@ const SCALES_PER_OCTAVE: f64 = 10.0;
 /// How far a spike may reach to either side of its top.
 const REACH_MS: f64 = 50.0;
 
-/// What the CWT method found.
-#[derive(Clone, Debug, Default, PartialEq)]
-pub struct SpikeRepair {
-    /// The number of leads with a spike, if the method ran.
-    pub paced_leads: Option<usize>,
-    /// The ECG with its spikes cut out, if enough leads have one.
-    pub repaired: Option<Ecg>,
-}
-
-/// Finds and cuts out pacing spikes in the raw leads, if `cwt_spike_removal` is on.
-pub fn repair_spikes(ecg: &Ecg, params: &Params) -> SpikeRepair {
-    if !params.cwt_spikes {
-        return SpikeRepair::default();
-    }
-    let (n, reach) = (ecg.num_samples(), samples(REACH_MS, ecg.sample_rate_hz()));
+/// If `cwt_spike_removal` is on, the number of raw leads with a spike and, if they are
+/// enough, the leads with their spikes cut out.
+pub(crate) fn repair_spikes(
+    leads: &LeadSet,
+    sample_rate_hz: f64,
+    params: &Params,
+) -> (Option<usize>, Option<LeadSet>) {
+    let (true, Some((_, first))) = (params.cwt_spikes, leads.iter().next()) else {
+        return (None, None);
+    };
+    let (n, reach) = (first.len(), samples(REACH_MS, sample_rate_hz));
     let (mut spans, mut paced_leads) = (Vec::new(), 0);
-    for power in fine_scale_moduli(ecg, params.cwt_scales) {
+    for power in fine_scale_moduli(leads, n, params.cwt_scales) {
         let z = modified_z(&power);
         let before = spans.len();
         for top in local_maxima(0..=n - 1, |k| z[k]).filter(|&k| z[k] > params.cwt_z_cutoff) {
@@ -47,19 +43,11 @@ pub fn repair_spikes(ecg: &Ecg, params: &Params) -> SpikeRepair {
         }
         paced_leads += usize::from(spans.len() > before);
     }
-    let repaired = (paced_leads >= params.cwt_min_leads).then(|| {
+    let repaired = (paced_leads >= params.cwt_min_leads.min(leads.iter().count())).then(|| {
         let spans = merged(spans);
-        ecg.with_leads(
-            ecg.leads()
-                .iter()
-                .map(|(lead, mv)| (lead, bridged(mv, &spans)))
-                .collect(),
-        )
+        leads.map(|mv| bridged(mv, &spans))
     });
-    SpikeRepair {
-        paced_leads: Some(paced_leads),
-        repaired,
-    }
+    (Some(paced_leads), repaired)
 }
 
 /// The gain of the analytic Morse wavelet with γ = 3 and β = 20, which peaks at 1.
@@ -69,14 +57,13 @@ fn morse(u: f64) -> f64 {
 }
 
 /// For each lead, the moduli of its transform summed over the finest scales.
-fn fine_scale_moduli(ecg: &Ecg, scales: usize) -> Vec<Vec<f64>> {
-    let n = ecg.num_samples();
+fn fine_scale_moduli(leads: &LeadSet, n: usize, scales: usize) -> Vec<Vec<f64>> {
     let mut planner = FftPlanner::new();
     let (forward, inverse) = (
         planner.plan_fft_forward(3 * n),
         planner.plan_fft_inverse(3 * n),
     );
-    let spectra: Vec<Vec<Complex64>> = (ecg.leads().iter())
+    let spectra: Vec<Vec<Complex64>> = (leads.iter())
         .map(|(_, mv)| {
             // Without its first sample a flat lead is exactly zero, and has no spikes of rounding.
             let mut spectrum: Vec<Complex64> =

@@ -3,6 +3,5 @@
 mod cwt;
 mod width;
 
-pub use cwt::{SpikeRepair, repair_spikes};
-pub(crate) use width::without_spikes;
-pub use width::{Detection, skip_spikes};
+pub(crate) use cwt::repair_spikes;
+pub(crate) use width::{skip_spikes, without_spikes};

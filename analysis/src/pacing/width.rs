@@ -1,34 +1,13 @@
 //! The width filter: a peak of VM that is too narrow for a QRS is a spike.
 
-use crate::correction::Correction;
 use crate::extent::Gauge;
-use crate::peaks::{Picker, check_peaks, mean_interval};
+use crate::peaks::{Picker, mean_interval};
 use crate::series::samples;
-use crate::{Error, Params, Signals};
-
-/// The R peaks of an ECG, and the rate that they give.
-#[derive(Clone, Debug, Default, PartialEq)]
-pub struct Detection {
-    /// The positions of the R peaks, rising.
-    pub peaks: Vec<usize>,
-    /// Whether the width filter moved a peak off a spike, if it ran.
-    pub skipped_spikes: Option<bool>,
-    /// The number of beats that the rate is counted on.
-    pub initial_num_beats: usize,
-    /// The mean heart rate, if there is an RR interval without a gap.
-    pub hr_bpm: Option<f64>,
-    /// Why the peaks were corrected, if they were.
-    pub correction: Option<Correction>,
-}
+use crate::{Detection, Params, Signals};
 
 /// Picks the R peaks afresh on the offset-corrected signals, with those of
 /// `first_peaks` that are spikes bridged.
-pub fn skip_spikes(
-    signals: &Signals,
-    first_peaks: &[usize],
-    params: &Params,
-) -> Result<Detection, Error> {
-    check_peaks(first_peaks, signals)?;
+pub(crate) fn skip_spikes(signals: &Signals, first_peaks: &[usize], params: &Params) -> Detection {
     let rate_hz = signals.sample_rate_hz;
     let (mut peaks, mut skipped_spikes) = (first_peaks.to_vec(), None);
     if params.width_filter {
@@ -45,13 +24,13 @@ pub fn skip_spikes(
         first_peaks
     };
     let hr_bpm = mean_interval(counted, signals).map(|interval| 60.0 * rate_hz / interval);
-    Ok(Detection {
+    Detection {
         initial_num_beats: counted.len(),
         hr_bpm,
         skipped_spikes,
         peaks,
-        correction: None,
-    })
+        ..Detection::default()
+    }
 }
 
 /// A copy of VM with a straight line across each peak that is a spike, if any is.

@@ -1,6 +1,7 @@
 //! The values that a parameter may take, and their spelling.
 
 use super::Limits;
+use crate::ecg::lead_labelled;
 use crate::vcg::Transform;
 
 /// A set of allowed values.
@@ -182,6 +183,30 @@ impl Domain<Vec<isize>> for Points {
     }
     fn allowed(&self) -> String {
         "QON,QOFF,TOFF or QON,QOFF,TOFF,PON,POFF as sample numbers from 1".into()
+    }
+}
+
+/// Names or labels of leads. A standard name gets its usual spelling.
+pub(super) struct LeadNames;
+
+impl Domain<Vec<String>> for LeadNames {
+    fn parse(&self, text: &str) -> Result<Vec<String>, Option<String>> {
+        let spelled = |name: &str| {
+            lead_labelled(name)
+                .map_or(name, |lead| lead.name())
+                .to_owned()
+        };
+        let names: Vec<_> = text.split(',').map(str::trim).map(spelled).collect();
+        let usable = |name: &String| !name.is_empty() && !name.contains(';');
+        (names.len() <= 32 && names.iter().all(usable))
+            .then_some(names)
+            .ok_or(None)
+    }
+    fn show(&self, value: &Vec<String>) -> String {
+        value.join(",")
+    }
+    fn allowed(&self) -> String {
+        "up to 32 names or labels of leads between commas, such as I,II,V2 or MLII".into()
     }
 }
 

@@ -2,7 +2,9 @@
 
 use std::sync::LazyLock;
 
-use super::domain::{Auto, Choice, Domain, Matrix, MinMax, Number, Points, Switch, Whole};
+use super::domain::{
+    Auto, Choice, Domain, LeadNames, Matrix, MinMax, Number, Points, Switch, Whole,
+};
 use super::{Alignment, Limits, MedianMethod, Parameter, Reference, TEndMethod};
 use crate::vcg::Transform;
 use crate::wavelets::{WAVELETS, Wavelet};
@@ -160,6 +162,10 @@ declare! {
     debug: bool, "debug" = "0", "", Switch, "Accepted and ignored";
     gpu_setting: u8, "gpu_setting" = "auto", "", DEVICES, "Accepted and ignored";
 
+    leads: Option<Vec<String>>, "leads" = "auto", "", Auto(LeadNames),
+        "The leads that every stage is restricted to; auto is the 12 standard leads or, without them, all ECG leads";
+    frank_leads: bool, "frank_leads" = "0", "", Switch,
+        "Take the recorded X, Y and Z for the VCG even where the 12 leads could give it";
     median_fiducials: Option<Vec<isize>>, "median_fiducials" = "auto", "", Auto(Points),
         "Qon, Qoff, Toff and optionally Pon and Poff of the median beat, counted from 1 at the start of its window, which they may leave";
     qrs_limits: Limits, "quality.qrs" = "60,200", "ms", MinMax, "Limits of the QRS duration";

@@ -2,8 +2,7 @@
 
 use std::collections::HashMap;
 
-use ecglake_analysis::stages::detect_qrs;
-use ecglake_analysis::{Analysis, Ecg, Options, analyze};
+use ecglake_analysis::{Analysis, Ecg, LeadSet, Options, analyze};
 
 use crate::archives::{held_out, labels};
 use crate::{data, number, params, read};
@@ -128,16 +127,17 @@ fn of_the_detector_in_mitdb_cut_into_minutes() {
                 .collect();
             let mut peaks = Vec::new();
             for start in (0..leads[0].len()).step_by(MINUTE) {
-                let segment: Vec<_> = leads
-                    .iter()
-                    .map(|mv| &mv[start..mv.len().min(start + MINUTE)])
-                    .collect();
-                peaks.extend(
-                    detect_qrs(&segment, 360.0)
-                        .unwrap()
-                        .iter()
-                        .map(|peak| start + peak),
-                );
+                let cut = |mv: &Vec<f64>| mv[start..mv.len().min(start + MINUTE)].to_vec();
+                let set = LeadSet {
+                    others: (0..)
+                        .zip(&leads)
+                        .map(|(k, mv)| (format!("ECG{k}"), cut(mv)))
+                        .collect(),
+                    ..LeadSet::default()
+                };
+                let analysis = run(&Ecg::try_from_set(360.0, set).unwrap(), "");
+                let beats = analysis.iter().flat_map(|analysis| &analysis.beats);
+                peaks.extend(beats.map(|beat| start + beat.r_peak));
             }
             let beats = annotated_beats(&std::fs::read(path.with_extension("atr")).unwrap());
             score.add(&peaks, &beats, (MATCH_S * 360.0) as usize);

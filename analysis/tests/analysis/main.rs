@@ -5,6 +5,7 @@ mod accuracy;
 mod archives;
 mod columns;
 mod faults;
+mod few_leads;
 mod rate;
 mod reference;
 mod robustness;

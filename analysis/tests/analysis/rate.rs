@@ -1,6 +1,5 @@
 //! The heart rate with default parameters, over simulated rhythms.
 
-use ecglake_analysis::stages::detect_qrs;
 use ecglake_analysis::{Analysis, Ecg, Lead, Leads, Options, Value, analyze};
 use ecglake_simulator::{Conduction, Rhythm, Simulation};
 
@@ -143,26 +142,11 @@ fn one_lead_will_do_at_any_sampling_rate() {
             ..Simulation::default()
         };
         let truth = simulation.beats().unwrap();
-        let peaks =
-            detect_qrs(&[leads(&simulation).get(Lead::II).unwrap()], sample_rate_hz).unwrap();
+        let found = run(leads(&simulation), sample_rate_hz, "leads=II").unwrap();
+        let peaks: Vec<_> = found.beats.iter().map(|beat| beat.r_peak).collect();
         assert_eq!(peaks.len(), truth.len(), "at {sample_rate_hz} Hz");
         for (peak, beat) in peaks.into_iter().zip(truth) {
             assert!((beat.q_on..=beat.q_off).contains(&(peak as i64)));
         }
     }
-}
-
-#[test]
-fn the_detector_refuses_bad_leads_and_finds_nothing_in_a_flat_one() {
-    let flat = [0.3; 500];
-    assert_eq!(detect_qrs(&[&flat], 250.0).unwrap(), [0; 0]);
-    for leads in [
-        &[][..],
-        &[&flat[..100]],
-        &[&flat[..], &flat[1..]],
-        &[&[f64::NAN; 500][..]],
-    ] {
-        assert!(detect_qrs(leads, 250.0).is_err());
-    }
-    assert!(detect_qrs(&[&flat], f64::NAN).is_err());
 }

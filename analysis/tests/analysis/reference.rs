@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use ecglake_analysis::stages::vectorcardiogram;
+use ecglake_analysis::stages::{Signals, vectorcardiogram};
 use ecglake_analysis::{
     Analysis, BeatStatus, Ecg, Lead, MarkedBeat, Options, Params, Value, analyze, kernels,
     parameters, result_columns,
@@ -65,10 +65,14 @@ fn ours(variable: &str, ecg: &Ecg, analysis: &Analysis) -> (Vec<f64>, f64) {
         "quality_prob" => (vec![number(analysis, variable)], 1e-4),
         _ if variable.contains("corr") => (vec![number(analysis, variable)], 0.0),
         _ if variable.starts_with("raw_") => {
-            let raw = vectorcardiogram(ecg.clone(), &Params::default());
+            let mut raw = Signals::try_new(500.0, ecg.leads().clone().into()).unwrap();
+            vectorcardiogram(&mut raw, &Params::default());
             match Lead::from_name(variable.split('_').nth(1).unwrap()) {
-                Some(lead) => (raw.leads().get(lead).unwrap()[199..250].to_vec(), 1e-7),
-                None => (raw.vm()[199..250].to_vec(), 1e-9),
+                Some(lead) => (
+                    raw.leads().named.get(lead).unwrap()[199..250].to_vec(),
+                    1e-7,
+                ),
+                None => (raw.vm().unwrap()[199..250].to_vec(), 1e-9),
             }
         }
         _ => match value(analysis, variable) {

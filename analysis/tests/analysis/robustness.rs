@@ -96,10 +96,16 @@ proptest! {
     })]
     #[test]
     fn nothing_panics(
-        (rate, leads) in leads(),
+        (rate, mut leads) in leads(),
+        absent in prop_oneof![Just(0), any::<u8>()],
         params in settings(),
         supplied in prop_oneof![5 => Just(Vec::new()), 1 => vec([0..200usize, 0..9usize, 0..9usize, 0..60usize], 1..4)],
     ) {
+        for (k, lead) in Lead::INDEPENDENT.into_iter().enumerate() {
+            if absent >> k & 1 == 1 {
+                leads.remove(lead);
+            }
+        }
         let beat = |&[q_on, qr, rs, st]: &[usize; 4]| {
             MarkedBeat { q_on, r_peak: q_on + qr, q_off: q_on + qr + rs, t_off: q_on + qr + rs + st }
         };
@@ -126,25 +132,20 @@ fn each_unusable_ecg_has_its_own_reason() {
             .map(|lead| (lead, vec![mv; len]))
             .collect()
     };
-    let with_v3 = |mv: Option<Vec<f64>>| {
-        let mut leads = filled(5000, 0.0);
-        leads.remove(Lead::V3);
-        mv.into_iter().for_each(|mv| leads.insert(Lead::V3, mv));
-        leads
-    };
+    let mut short_v3 = filled(5000, 0.0);
+    short_v3.insert(Lead::V3, vec![0.0; 10]);
     for (rate, leads, reason) in [
         (f64::NAN, filled(5000, 0.0), "sampling rate"),
         (500.0, filled(0, 0.0), "at least 1.00 s"),
         (50.0, filled(20_000, 0.0), "at most 300 s"),
         (500.0, filled(5000, 0.7), "not flat"),
         (500.0, filled(5000, f64::INFINITY), "gain and units"),
-        (500.0, Leads::default(), "lacks leads I, II, III"),
-        (500.0, with_v3(None), "lacks lead V3"),
-        (500.0, with_v3(Some(vec![0.0; 10])), "V3 has 10 samples"),
+        (500.0, Leads::default(), "no ECG lead"),
+        (500.0, short_v3, "V3 has 10 samples"),
         (
             500.0,
-            with_v3(Some(vec![f64::NAN; 5000])),
-            "lead V3 recorded no samples",
+            filled(5000, f64::NAN),
+            "nothing was recorded in I, II",
         ),
     ] {
         let outcome = Ecg::try_new(rate, leads)

@@ -67,8 +67,10 @@ impl Delineator for FiducialNetwork {
             leads.iter().filter_map(|&lead| median.lead(lead)).collect()
         };
         let mut leads = present(&Lead::STANDARD);
-        if leads.is_empty() {
-            leads = present(&Lead::FRANK);
+        if present(&Lead::INDEPENDENT).len() < Lead::INDEPENDENT.len() {
+            leads.extend(present(&Lead::FRANK));
+            leads.extend(median.other_leads().iter().map(|(_, mv)| &mv[..]));
+            leads.truncate(input::MAX_LEADS);
         }
         let input = Self::input(median.sample_rate_hz, &leads, median.anchor)
             .ok_or("the median beat's anchor or sampling rate is out of range")?;
