@@ -65,9 +65,9 @@ impl MedianBeat {
         self.leads.get(lead)
     }
 
-    /// The labels and median beats of the leads without a standard name.
-    pub fn other_leads(&self) -> &[(String, Vec<f64>)] {
-        &self.leads.others
+    /// The median beats of all leads.
+    pub fn leads(&self) -> &LeadSet {
+        &self.leads
     }
 
     /// Whether it has X, Y and Z.

@@ -75,7 +75,7 @@ pub fn measure(median: &MedianBeat, fiducials: &Fiducials, params: &Params) -> M
         loops: bounds.and_then(|bounds| loops::Loops::new(median, bounds, median.span(fiducials))),
         waves: Lead::ALL.map(|lead| median.lead(lead).map(&waves).unwrap_or_default()),
         vm_waves: (median.leads.xyz().map(|_| waves(median.vm()))).unwrap_or_default(),
-        other_waves: (median.other_leads().iter())
+        other_waves: (median.leads().others.iter())
             .map(|(label, mv)| (label.clone(), waves(mv)))
             .collect(),
     }

@@ -61,7 +61,7 @@ fn one_unnamed_lead_gives_intervals_and_nothing_of_other_leads() {
     let named = Leads::default();
     let analysis = run(LeadSet { named, others }, "").unwrap();
     assert_eq!(used(&analysis), "MLII");
-    assert_eq!(analysis.median.other_leads()[0].0, "MLII");
+    assert_eq!(analysis.median.leads().others[0].0, "MLII");
     assert_eq!(value(&analysis, "reasons"), Value::Text(None));
     assert!((300.0..450.0).contains(&number(&analysis, "qt_int")));
     let as_ii = number(&run(only(&[Lead::II]), "").unwrap(), "l2_r_wave");

@@ -69,7 +69,7 @@ impl Delineator for FiducialNetwork {
         let mut leads = present(&Lead::STANDARD);
         if present(&Lead::INDEPENDENT).len() < Lead::INDEPENDENT.len() {
             leads.extend(present(&Lead::FRANK));
-            leads.extend(median.other_leads().iter().map(|(_, mv)| &mv[..]));
+            leads.extend(median.leads().others.iter().map(|(_, mv)| &mv[..]));
             leads.truncate(input::MAX_LEADS);
         }
         let input = Self::input(median.sample_rate_hz, &leads, median.anchor)

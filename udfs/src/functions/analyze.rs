@@ -7,7 +7,7 @@ use datafusion::arrow::array::{ArrayRef, AsArray};
 use datafusion::arrow::datatypes::DataType;
 use datafusion::common::Result;
 use datafusion::logical_expr::ScalarUDF;
-use ecglake_analysis::{Ecg, MarkedBeat, Options, Params, analyze};
+use ecglake_analysis::{MarkedBeat, Options, Params, analyze};
 
 use super::{ECG, PARAMS};
 use crate::Models;
@@ -100,7 +100,8 @@ fn analyze_segment(
         beats: Some(&beats[..]).filter(|beats| !beats.is_empty()),
         ..models.options()
     };
-    let analysis = Ecg::try_new(segment.sample_rate_hz, segment.leads())
+    let analysis = segment
+        .ecg()
         .and_then(|ecg| analyze(&ecg, own_params.as_ref().unwrap_or(params), &options));
     Ok(Analyzed {
         start: segment.start_sample,

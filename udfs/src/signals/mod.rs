@@ -7,6 +7,7 @@ use std::ops::Range;
 use std::sync::{Arc, LazyLock};
 
 use datafusion::arrow::array::{Array, ArrayRef, AsArray, Int32Array, RecordBatch, StructArray};
+use ecglake_analysis::{Ecg, LeadSet};
 use ecglake_formats::{Channel, OtherRate, Recording, Samples};
 use ecglake_leads::{Lead, Leads};
 
@@ -115,25 +116,31 @@ impl Segment {
         })
     }
 
-    /// The leads as analysis gets them.
-    pub fn leads(&self) -> Leads {
+    /// The ECG as analysis gets it.
+    pub(crate) fn ecg(&self) -> Result<Ecg, ecglake_analysis::Error> {
         let has = |lead| {
             self.channels
                 .iter()
                 .any(|(channel, _)| channel.lead == Some(lead))
         };
         let rederive = self.rederive_limb_leads && has(Lead::I) && has(Lead::II);
-        let mut leads = Leads::default();
-        for (lead, mut mv) in
-            self.stored_leads(|lead| !(rederive && Lead::LIMB[2..].contains(&lead)))
-        {
+        let cut = |mut mv: Vec<f64>| {
             mv.truncate(
                 self.ecg_samples
                     .map_or(usize::MAX, |count| count.max(0) as usize),
             );
-            leads.insert(lead, mv);
-        }
-        leads
+            mv
+        };
+        let named = self.stored_leads(|lead| !(rederive && Lead::LIMB[2..].contains(&lead)));
+        let others = (self.channels.iter())
+            .filter(|(channel, _)| channel.lead.is_none() && channel.may_be_ecg());
+        let leads = LeadSet {
+            named: named.map(|(lead, mv)| (lead, cut(mv))).collect(),
+            others: others
+                .map(|(channel, samples)| (channel.label.clone(), cut(channel.values(samples))))
+                .collect(),
+        };
+        Ecg::try_from_set(self.sample_rate_hz, leads)
     }
 
     /// Every stored voltage, and the limb leads that follow from them. With

@@ -7,7 +7,8 @@ use std::sync::{Arc, LazyLock};
 use datafusion::arrow::array::ArrayRef;
 use datafusion::arrow::datatypes::{DataType, FieldRef, Fields, SchemaRef};
 use ecglake_analysis::{
-    Analysis, Beat, Column, Fiducials, Kind, MedianBeat, Value, quality_columns, result_columns,
+    Analysis, Beat, Column, Fiducials, Kind, LeadSet, MedianBeat, Value, quality_columns,
+    result_columns,
 };
 use ecglake_leads::Lead;
 
@@ -169,45 +170,78 @@ pub(crate) static MEDIANS: LazyLock<Columns<Analyzed>> = LazyLock::new(|| {
     })
 });
 
-pub(crate) fn median_beat<R: 'static>(median: fn(&R) -> &MedianBeat) -> Columns<R> {
+type OtherLead = (String, Vec<f64>);
+
+static OTHER_LEADS: LazyLock<Columns<OtherLead>> = LazyLock::new(|| {
+    Columns::<OtherLead>::default()
+        .with("label", "", "", |(label, _)| label.clone())
+        .with("mv", "mV", "", |(_, mv)| mv.clone())
+});
+
+/// The rate, and a list for each lead. `what` says what the lists hold.
+pub(crate) fn lead_columns<R: 'static>(
+    what: &str,
+    leads: impl Fn(&R) -> (f64, &LeadSet, Option<&[f64]>) + Copy + Send + Sync + 'static,
+) -> Columns<R> {
     let mut columns =
         Columns::default().with("sample_rate_hz", "Hz", "Sampling rate", move |row| {
-            median(row).sample_rate_hz
+            leads(row).0
         });
     for lead in Lead::ALL {
-        let description = format!("The median beat in lead {lead}");
-        columns = columns.with(
-            &lead.name().to_lowercase(),
-            "mV",
-            &description,
-            move |row| median(row).lead(lead).map(<[f64]>::to_vec),
-        );
+        let (name, description) = (lead.name().to_lowercase(), format!("{what} in lead {lead}"));
+        columns = columns.with(&name, "mV", &description, move |row| {
+            leads(row).1.named.get(lead).map(<[f64]>::to_vec)
+        });
     }
+    let description = format!("{what} in the leads without a standard name: `label` and `mv`");
     columns
-        .with(
-            "vm",
-            "mV",
-            "The length of the median X, Y, Z vector",
-            move |row| median(row).vm().to_vec(),
+        .with("vm", "mV", "The length of the X, Y, Z vector", move |row| {
+            leads(row).2.map(<[f64]>::to_vec)
+        })
+        .with_array("other_leads", "", &description, move |rows| {
+            let others: Vec<_> = rows
+                .iter()
+                .map(|row| row.map(|row| &leads(row).1.others))
+                .collect();
+            let items: Vec<_> = others
+                .iter()
+                .flatten()
+                .copied()
+                .flatten()
+                .map(Some)
+                .collect();
+            let lengths: Vec<_> = others.iter().map(|row| row.map(Vec::len)).collect();
+            list(Arc::new(OTHER_LEADS.structs(&items)), &lengths)
+        })
+}
+
+pub(crate) fn median_beat<R: 'static>(median: fn(&R) -> &MedianBeat) -> Columns<R> {
+    lead_columns("The median beat", move |row| {
+        let beat = median(row);
+        (
+            beat.sample_rate_hz,
+            beat.leads(),
+            beat.has_vcg().then(|| beat.vm()),
         )
-        .with(
-            "anchor",
-            "sample",
-            "The sample on which the beats were aligned",
-            move |row| median(row).anchor as i32,
-        )
-        .with(
-            "window_start",
-            "sample",
-            "Where BRAVEHEART's window begins, from which `median_fiducials` counts",
-            move |row| median(row).window_start as i32,
-        )
-        .with(
-            "window_len",
-            "count",
-            "The samples in that window",
-            move |row| median(row).window_len as i32,
-        )
+    })
+    .with(
+        "anchor",
+        "sample",
+        "The sample on which the beats were aligned",
+        move |row| median(row).anchor as i32,
+    )
+    .with(
+        "window_start",
+        "sample",
+        "Where BRAVEHEART's window begins, from which `median_fiducials` counts",
+        move |row| median(row).window_start as i32,
+    )
+    .with(
+        "window_len",
+        "count",
+        "The samples in that window",
+        move |row| median(row).window_len as i32,
+    )
 }
 
 pub(crate) fn with_fiducials<R: 'static>(
@@ -215,7 +249,7 @@ pub(crate) fn with_fiducials<R: 'static>(
     fiducials: fn(&R) -> &Fiducials,
 ) -> Columns<R> {
     type Getter = fn(&Fiducials) -> Option<usize>;
-    let points: [(&str, &str, Getter); 7] = [
+    let points: [(&str, &str, Getter); 8] = [
         ("p_on", "P onset, if a P wave precedes the QRS", |points| {
             points.p_on
         }),
@@ -225,6 +259,11 @@ pub(crate) fn with_fiducials<R: 'static>(
         ("q_off", "QRS offset", |points| points.q_off),
         ("t_peak", "T peak", |points| points.t_peak),
         ("t_off", "End of the T wave", |points| points.t_off),
+        (
+            "spike_end",
+            "End of a pacing spike that is taller than the QRS",
+            |points| points.spike_end,
+        ),
     ];
     points
         .into_iter()
@@ -234,4 +273,10 @@ pub(crate) fn with_fiducials<R: 'static>(
                 get(fiducials(row)).map(|at| at as i32)
             })
         })
+        .with(
+            "uncertain",
+            "",
+            "Whether the network doubted these points",
+            move |row| fiducials(row).uncertain,
+        )
 }
