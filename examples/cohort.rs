@@ -14,7 +14,9 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     print!("{}", lake.analyze(&Default::default(), &())?);
 
     let wide = Export::query("select * from cohort where passed and qrs_int > 120");
-    let rows = lake.session(&Default::default())?.export(&wide, file, &())?;
+    let rows = lake
+        .session(&Default::default())?
+        .export(&wide, file, &())?;
     println!("{rows} ECGs with a wide QRS are in {file}");
     Ok(())
 }

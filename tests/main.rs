@@ -3,13 +3,17 @@
 #![cfg(unix)]
 
 mod archives;
+mod cohorts;
 mod convert;
 mod crashes;
+mod exports;
 mod format_version;
 mod increments;
 mod main_job;
+mod manual;
 mod privacy;
 mod real_data;
+mod reference_cases;
 mod s3;
 mod support;
 mod upkeep;

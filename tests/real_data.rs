@@ -87,11 +87,23 @@ fn a_record_at_1000_hz_is_measured() {
 fn samples_has_the_values_that_independent_readers_give() {
     let (scratch, source) = (Scratch::new(), format!("{}/formats", data()));
     scratch.run(&format!("ingest `{source}`")).exits(3);
-    let found = scratch.rows(
-        "with leads as (select ecg_id, lead, count(*) as num_samples, min(mv) as min_mv, max(mv) as max_mv, avg(mv) as mean_mv, \
+    // These two state neither their rate nor their unit.
+    scratch.ok(&format!("ingest `{source}/generic_csv/chapman-denoised-no-header-uv.csv` --sample-rate 500 --units uV"));
+    scratch.ok(&format!(
+        "ingest `{source}/generic_csv/contec-empty-chest-columns.csv` --sample-rate 800 --units 200"
+    ));
+    // In the whole folder these are the segments of one record.
+    scratch.ok(&format!(
+        "ingest `{source}/wfdb/041s01.hea` `{source}/wfdb/041s02.hea` --lake segments"
+    ));
+    let query = "with leads as (select ecg_id, lead, count(*) as num_samples, min(mv) as min_mv, max(mv) as max_mv, avg(mv) as mean_mv, \
          max(case when sample = 0 then mv end) as first_mv, max(case when sample = 100 then mv end) as sample_100_mv from samples group by 1, 2) \
-         select f.source_path, duration_s as seconds, leads.* from files f join ecgs using (ecg_id) join leads using (ecg_id)",
-    );
+         select f.source_path, duration_s as seconds, leads.* from files f join ecgs using (ecg_id) join leads using (ecg_id) where status = 'ecg'";
+    let found = [
+        scratch.rows(query),
+        scratch.rows_with("--lake segments", query),
+    ]
+    .concat();
     let mut misses = Vec::new();
     for mut expected in table("labels/formats_expected.csv") {
         // A lead may have a rate of its own, but not a length of its own.
@@ -142,5 +154,59 @@ fn samples_has_the_values_that_independent_readers_give() {
             1,
             "{refused:?}"
         );
+    }
+}
+
+#[test]
+#[ignore = "needs ECGLAKE_DATA"]
+fn bundle_branch_blocks_agree_with_ptbxl() {
+    let (scratch, data) = (Scratch::new(), data());
+    scratch.run(&format!("run `{data}/ptbxl500` `{data}/ptbxl100`"));
+    let score = |query: &str| -> Vec<Value> {
+        let command = format!(
+            "sql --output json --table `labels={data}/labels/ptbxl.csv` -f `{PROJECT}/sql/queries/{query}_against_ptbxl.sql`"
+        );
+        serde_json::from_str(&scratch.ok(&command).out).unwrap()
+    };
+    let scores = score("morphology");
+    for class in ["lbbb", "rbbb"] {
+        let row = scores.iter().find(|row| row["class"] == class).unwrap();
+        assert!(
+            row["sensitivity"].as_f64().unwrap() >= 85.0
+                && row["specificity"].as_f64().unwrap() >= 97.0,
+            "{row}"
+        );
+    }
+    assert!(score("shape_search")[0]["pct_lbbb"].as_f64().unwrap() > 50.0);
+}
+
+#[test]
+#[ignore = "needs ECGLAKE_DATA"]
+fn one_ecg_in_two_formats_has_the_same_measurements() {
+    let scratch = Scratch::new();
+    let measured = |file: &str| {
+        let lake = format!("--lake {}", blake3::hash(file.as_bytes()));
+        scratch.ok(&format!("run `{}/formats/{file}` {lake}", data()));
+        scratch.rows_with(&lake, "select hr, qrs_int, qt_int, round(svg_area_mag, 6) as svg, round(v2_r_wave, 6) as r, round(tcrt, 6) as tcrt from results")
+    };
+    for (first, second) in [
+        (
+            "scp_ecg/toolkit-huffman-diff2.scp",
+            "hl7_xml/hl7-example-eli250.xml",
+        ),
+        (
+            "dicom/toolkit-implicit-vr.dcm",
+            "hl7_xml/hl7-example-eli250.xml",
+        ),
+        (
+            "dicom/pixelmed-wrong-channel-count.dcm",
+            "scp_ecg/openecg-pfe105-redundancy.scp",
+        ),
+        (
+            "philips_xml/v103-repbeats.xml",
+            "philips_xml/v103-heartstart-mrx.xml",
+        ),
+    ] {
+        assert_eq!(measured(first), measured(second), "{first}");
     }
 }

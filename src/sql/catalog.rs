@@ -26,6 +26,7 @@ macro_rules! views {
 /// Each view's name and query. They are planned when first used.
 pub(crate) const VIEWS: &[(&str, &str)] = views!(
     "cohort",
+    "morphology",
     "normal_ranges",
     "attrition",
     "first_ecgs",

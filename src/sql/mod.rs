@@ -8,6 +8,7 @@ mod samples;
 pub(crate) mod scan;
 mod similar;
 mod user_table;
+mod using;
 
 use std::collections::HashSet;
 use std::num::NonZeroUsize;
@@ -240,7 +241,8 @@ impl Session {
         })
     }
 
-    fn plan(&self, statement: Statement) -> Result<LogicalPlan> {
+    fn plan(&self, mut statement: Statement) -> Result<LogicalPlan> {
+        using::resolve(&mut statement);
         let tables = self.context.state().resolve_table_references(&statement)?;
         if tables
             .iter()

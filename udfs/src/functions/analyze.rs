@@ -56,7 +56,7 @@ pub(super) fn function(models: &Models) -> Arc<ScalarUDF> {
                       have the columns of those tables. If the analysis fails they are NULL, and `error` says why.",
         required: &[ECG],
         optional: &[PARAMS, ANNO],
-        example: "select ecg_id, ecg_analyze(ecg, 'transform_matrix_str=Dower').results.svg_area_mag from waveforms",
+        example: "select ecg_id, ecg_analyze(ecg, 'transform_matrix_str=Dower')['results']['svg_area_mag'] from waveforms",
         returns: DataType::Struct(OUTCOME.fields()),
     }
     .with_body(move |arguments| invoke(arguments, &models))
