@@ -37,7 +37,7 @@ pub(super) struct Ecg {
 pub(super) enum Signal {
     Decoded(Vec<Segment>),
     /// Too long to hold, and so decoded again as it is stored.
-    Long(Recording),
+    Long(Box<Recording>),
 }
 
 pub(super) struct Outcome {
@@ -154,7 +154,7 @@ fn read_unit(unit: &Unit, view: &View, room: &mut u64) -> Result<Found, Error> {
     let signal = if is_held {
         Signal::Decoded(segments)
     } else {
-        Signal::Long(recording)
+        Signal::Long(Box::new(recording))
     };
     Ok(Found::Ecg(Box::new(Ecg { row, signal, anno })))
 }
