@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 
+use crate::beats::match_peaks;
 use crate::detector::{Complex, complexes};
 use crate::extent::Gauge;
 use crate::offset::level_leads;
@@ -30,7 +31,8 @@ pub struct Correction {
 }
 
 impl Correction {
-    pub(crate) fn reasons(self) -> String {
+    /// The names of the faults, between commas.
+    pub fn reasons(self) -> String {
         let all = [
             (self.missed, "missed"),
             (self.extra, "extra"),
@@ -89,7 +91,9 @@ pub(crate) fn detector_peaks(signals: &mut Signals, params: &Params) -> Vec<usiz
         let centers: Vec<_> = found.iter().map(|complex| complex.center).collect();
         level_leads(signals, &centers, &centers);
     }
-    placed(signals, &found, vec![None; found.len()])
+    let mut peaks = placed(signals, &found, vec![None; found.len()]);
+    match_peaks(signals, &mut peaks);
+    peaks
 }
 
 fn find_complexes(signals: &Signals) -> Vec<Complex> {

@@ -1,7 +1,7 @@
 //! The stage that finds the R peaks, and with them each lead's baseline.
 
 use crate::correction::{Adjustment, Correction, correct_peaks, detector_peaks};
-use crate::offset::level_leads;
+use crate::offset::{level_leads, raise_sunken_peaks};
 use crate::pacing::skip_spikes;
 use crate::peaks::{Picker, check_peaks, mean_interval};
 use crate::{Error, Params, Signals};
@@ -59,8 +59,11 @@ pub fn find_r_peaks(signals: &mut Signals, params: &Params) -> Result<Detection,
         detection = Detection::of_peaks(detector_peaks(source, params), source)?;
     }
     if !picked || detection.correction.is_some() {
-        if params.remove_offsets && (picked || despiked.is_some()) {
-            level_leads(signals, &detection.peaks, &detection.peaks);
+        if params.remove_offsets {
+            if picked || despiked.is_some() {
+                level_leads(signals, &detection.peaks, &detection.peaks);
+            }
+            raise_sunken_peaks(signals, &detection.peaks);
         }
         detection.adjustment = Adjustment::new(signals, &detection, params);
     }

@@ -56,6 +56,11 @@ impl Signals {
         self.leads.xyz().map(|_| &self.vm[..])
     }
 
+    /// X, Y and Z, or else the independent leads.
+    pub(crate) fn spatial_leads(&self) -> Vec<&[f64]> {
+        (self.leads.xyz()).map_or_else(|| self.leads.independent(), Vec::from)
+    }
+
     /// Whether BRAVEHEART's rules for beats apply, as they need the 12 leads.
     pub(crate) fn is_twelve_lead(&self) -> bool {
         self.leads.standard().is_some()

@@ -1,5 +1,7 @@
 //! The embedded network on simulated ECGs, and a user's own model.
 
+mod qtdb;
+
 use ecglake_analysis::{Analysis, Delineator, Ecg, Lead, MedianBeat, Options, Params, analyze};
 use ecglake_models::{Error, FiducialNetwork};
 use ecglake_simulator::{Conduction, Rhythm, Simulation};

@@ -44,11 +44,13 @@ const UNFOLDED: [(&str, Waves, Shape); 4] = [
 
 /// A row of `signals` as one value, as the functions take it.
 pub(crate) fn ecg_struct() -> Expr {
+    row_struct(&Table::Signals.schema())
+}
+
+fn row_struct(schema: &Schema) -> Expr {
+    let fields = schema.fields().iter();
     named_struct(
-        Table::Signals
-            .schema()
-            .fields()
-            .iter()
+        fields
             .flat_map(|field| [lit(field.name()), ident(field.name())])
             .collect(),
     )
@@ -104,6 +106,12 @@ pub(super) fn register(context: &SessionContext, manifest: &Manifest, run: &str)
         shape().alias("shape"),
     ])?;
     context.register_table("shapes", shapes.into_view())?;
+    let median_beats = context.read_table(Arc::new(medians.clone()))?.select([
+        ident("ecg_id"),
+        ident("segment"),
+        row_struct(&medians.schema()).alias("median"),
+    ])?;
+    context.register_table("median_beats", median_beats.into_view())?;
     context.register_udtf(
         "similar_ecgs",
         Arc::new(SimilarEcgs {

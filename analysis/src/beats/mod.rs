@@ -5,9 +5,11 @@ mod bell;
 mod first_pass;
 mod pvc;
 mod qrs;
+mod shapes;
 mod t_wave;
+mod ventricular;
 
-pub(crate) use alignment::anchors;
+pub(crate) use alignment::{anchors, match_peaks};
 pub(crate) use first_pass::ASSUMED_RR_MS;
 pub(crate) use qrs::QrsWindow;
 pub(crate) use t_wave::TWindow;
@@ -25,9 +27,10 @@ const LONGEST_SUPPLIED_BEAT_MS: f64 = 5000.0;
 pub enum BeatStatus {
     /// It is in the median beat.
     Kept,
-    /// It lacks the dominant shape; with `keep_pvc`, it has it.
+    /// With 12 leads it lacks the dominant shape, and with fewer it is a PVC.
+    /// `keep_pvc` turns this round.
     Pvc,
-    /// Its QR or RT interval is unusual.
+    /// Its QR or RT interval is unusual or, with fewer than 12 leads, its shape.
     Outlier,
     /// It is cut by an end of the ECG or by a gap, or could not be marked.
     Incomplete,
@@ -49,7 +52,7 @@ pub struct Beat {
     pub status: BeatStatus,
     /// QRS onset; an incomplete beat has none.
     pub q_on: Option<usize>,
-    /// The peak of VM.
+    /// The peak of VM. With fewer than 12 leads, the same point in beats of the same shape.
     pub r_peak: usize,
     /// QRS offset.
     pub q_off: Option<usize>,
@@ -57,6 +60,8 @@ pub struct Beat {
     pub t_off: Option<usize>,
     /// The time since the previous R peak, unless a gap lies between.
     pub rr_ms: Option<f64>,
+    /// Whether it is classed as a PVC, whatever its status.
+    pub is_pvc: bool,
 }
 
 /// A beat with all four points, counted from 0 at the start of the ECG.
@@ -81,6 +86,7 @@ impl Beat {
             q_off: None,
             t_off: None,
             rr_ms: None,
+            is_pvc: false,
         }
     }
 
@@ -119,24 +125,49 @@ pub fn find_beats(
 ) -> Result<Vec<Beat>, Error> {
     let (peaks, params) = (&detection.peaks, &*detection.adjustment.apply(params));
     check_peaks(peaks, signals)?;
-    if let Some(supplied @ [_, ..]) = supplied {
-        return adopt_beats(signals, peaks, supplied, params);
+    let supplied = supplied.filter(|beats| !beats.is_empty());
+    let mut beats = match supplied {
+        Some(supplied) => adopt_beats(signals, peaks, supplied, params)?,
+        None => with_intervals(first_pass::mark(signals, peaks, params), signals),
+    };
+    let verdicts = ventricular::classify(signals, &beats);
+    for (beat, verdict) in beats.iter_mut().zip(&verdicts) {
+        beat.is_pvc = verdict.is_pvc;
     }
-    let mut beats = first_pass::mark(signals, peaks, params);
-    if params.pvc_removal {
+    if supplied.is_some() {
+        return Ok(beats);
+    }
+    if params.pvc_removal && signals.is_twelve_lead() {
         set_aside(&mut beats, BeatStatus::Pvc, |kept| {
             pvc::non_dominant(signals, kept, params)
                 .into_iter()
                 .map(|is| is != params.keep_pvc)
                 .collect()
         });
+    } else if params.pvc_removal {
+        set_aside_by_class(&mut beats, &verdicts, params);
     }
     if params.outlier_removal {
         set_aside(&mut beats, BeatStatus::Outlier, |kept| {
             outliers(kept, params.outlier_z_cutoff)
         });
     }
-    Ok(with_intervals(beats, signals))
+    Ok(beats)
+}
+
+/// Sets aside the PVCs, and as outliers the other beats of unusual shape, unless none would be left.
+fn set_aside_by_class(beats: &mut [Beat], verdicts: &[ventricular::Verdict], params: &Params) {
+    let status = |(beat, verdict): (&Beat, &ventricular::Verdict)| match beat.status {
+        // A PVC is one even if its T wave is cut.
+        _ if verdict.is_pvc && !params.keep_pvc => BeatStatus::Pvc,
+        BeatStatus::Kept if params.keep_pvc && !verdict.is_pvc => BeatStatus::Pvc,
+        BeatStatus::Kept if !params.keep_pvc && !verdict.is_normal => BeatStatus::Outlier,
+        status => status,
+    };
+    let statuses: Vec<_> = beats.iter().zip(verdicts).map(status).collect();
+    if statuses.contains(&BeatStatus::Kept) {
+        (beats.iter_mut().zip(statuses)).for_each(|(beat, status)| beat.status = status);
+    }
 }
 
 /// Keeps the `supplied` beats as they are. The other `peaks` are listed as left

@@ -9,7 +9,7 @@ use crate::{Params, Signals};
 pub(super) fn non_dominant(signals: &Signals, beats: &[MarkedBeat], params: &Params) -> Vec<bool> {
     let anchors = anchors(signals, beats, params).into_iter();
     let anchors: Vec<isize> = anchors.map(|k| k as isize).collect();
-    let leads = (signals.leads.xyz()).map_or_else(|| signals.leads.independent(), Vec::from);
+    let leads = signals.spatial_leads();
     let both = || beats.iter().zip(&anchors);
     let before = both()
         .map(|(beat, anchor)| anchor - beat.q_on as isize)

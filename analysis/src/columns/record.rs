@@ -11,7 +11,7 @@ pub(super) fn declare(table: &mut Table) {
     table.add("num_beats", "", "Beats in the median beat", count(BeatStatus::Kept));
     table.add("initial_num_beats", "", "R peaks that the heart rate is counted on",
         |a: &Analysis| Some(a.detection.initial_num_beats));
-    table.add("num_pvcs_removed", "", "Beats left out for their shape", count(BeatStatus::Pvc));
+    table.add("num_pvcs_removed", "", "Beats left out for their shape; to count PVCs, see num_pvcs", count(BeatStatus::Pvc));
     table.add("num_outliers_removed", "", "Beats left out for their QR or RT interval", count(BeatStatus::Outlier));
     table.add("num_manual_removed", "", "Beats that a supplied beat list leaves out", count(BeatStatus::Manual));
     table.add("num_bad_removed", "", "Beats left out as incomplete", count(BeatStatus::Incomplete));
@@ -41,6 +41,8 @@ pub(super) fn declare(table: &mut Table) {
             Some(a.quality.qt_ms? * (a.detection.hr_bpm? / 60.0).powf(1.0 / root))
         }).ours();
     }
+    table.add("num_pvcs", "", "Beats classed as premature ventricular complexes by their shape and timing",
+        |a: &Analysis| Some(a.beats.iter().filter(|beat| beat.is_pvc).count())).ours();
     table.add("leads_used", "", "The leads analysed. X, Y and Z are listed only if they were recorded or asked for",
         |a: &Analysis| Some(a.quality.filtering.leads_used.clone())).ours();
     table.add("lowpass_level_used", "", "The wavelet_level_lowpass applied; NULL if the filter is off",

@@ -5,6 +5,12 @@ use super::shape::{Calipers, recoil};
 use super::{median, near};
 
 const REFRACTORY_MS: f32 = 170.0;
+/// Under this mean interval two beats may lie this near, if the envelope is this high at
+/// both and falls to this share between them.
+const FAST_RR_MS: f32 = 330.0;
+const CLOSEST_MS: f32 = 100.0;
+const CLOSE_HEIGHT: f32 = 0.7;
+const CLOSE_VALLEY: f32 = 0.75;
 const LOWEST_CANDIDATE: f32 = 0.06;
 /// A beat must reach this share of the usual QRS, plus a multiple of the noise.
 const BASE_HEIGHT: f32 = 0.21;
@@ -32,6 +38,16 @@ const BULK_GAIN: f32 = 1.8;
 /// A wave that recoils more is no T wave, and gains this instead.
 const RECOIL_GAIN: f32 = 2.0;
 const T_RECOIL: f32 = 0.126;
+/// The leads are at rest this long before the middle of a QRS. At a fast rate the last
+/// T wave still runs then, and only the moment before a narrow QRS is left.
+const REST_MS: f32 = 84.0;
+const LAST_REST_MS: f32 = 48.0;
+const NARROW_QRS_MS: f32 = 45.0;
+/// At a very fast rate a smooth PVC lies in the deepest shadows of the narrow beats around
+/// it. If it recoils, and has this share of their bulk, it gains this. Even if it
+/// does not recoil, it may fill a pause.
+const MASSIVE: f32 = 1.2;
+const MASSIVE_GAIN: f32 = 3.5;
 /// An end may cut a wave this near, whose bulk then means nothing.
 const CUT_MS: f32 = 120.0;
 /// The start puts a kink in any wave that it cuts, so a beat this near must be this high.
@@ -39,6 +55,10 @@ const EDGE_MS: f32 = 50.0;
 const EDGE_HEIGHT: f32 = 0.5;
 /// At the end, a cut wave later than this is more likely a beat than a T wave.
 const USUAL_LATEST_T_MS: f32 = 380.0;
+/// A wave this near the end may be the P wave of a QRS beyond it. With less than this
+/// share of the last beat's bulk it is taken for one.
+const LAST_P_MS: f32 = 250.0;
+const P_BULK: f32 = 0.25;
 /// The delay assumed for a wave whose QRS may lie before the start.
 const USUAL_T_MS: f32 = 250.0;
 /// The same before a peak, for P waves and what is left of atrial pacing spikes.
@@ -69,7 +89,7 @@ struct Peak {
 
 /// The positions in the envelope of the beats, rising.
 pub(super) fn beats(envelope: &Envelope) -> Vec<usize> {
-    let mut peaks = candidates(&envelope.height, envelope.per_ms);
+    let mut peaks = candidates(&envelope.height, envelope.per_ms, REFRACTORY_MS);
     set_margins(&mut peaks, envelope);
     weigh_shapes(&mut peaks, envelope);
     let strong: Vec<_> = peaks
@@ -78,11 +98,42 @@ pub(super) fn beats(envelope: &Envelope) -> Vec<usize> {
         .copied()
         .collect();
     let beats = with_pauses_searched(&without_intruders(&strong), &peaks);
-    beats.iter().map(|beat| beat.position).collect()
+    with_close_beats(beats.iter().map(|beat| beat.position).collect(), envelope)
+}
+
+/// Adds the few full-sized, narrow, separate peaks that a very fast rhythm has within the refractory time.
+fn with_close_beats(mut beats: Vec<usize>, envelope: &Envelope) -> Vec<usize> {
+    let (height, samples) = (&envelope.height, |ms: f32| (ms * envelope.per_ms) as usize);
+    let count = beats.len();
+    if count < 2 || beats[count - 1] - beats[0] > (count - 1) * samples(FAST_RR_MS) {
+        return beats;
+    }
+    let stands_apart = |k: usize, beat: usize| {
+        let valley = height[k.min(beat)..k.max(beat)]
+            .iter()
+            .copied()
+            .fold(f32::MAX, f32::min);
+        k.abs_diff(beat) >= samples(CLOSEST_MS) && valley < CLOSE_VALLEY * height[k]
+    };
+    let mut close = candidates(height, envelope.per_ms, CLOSEST_MS);
+    let calipers = Calipers::new(envelope.per_ms);
+    close.retain(|peak| {
+        let next = beats.partition_point(|&beat| beat < peak.position);
+        let mut around = beats[next.saturating_sub(1)..count.min(next + 1)].iter();
+        peak.height > CLOSE_HEIGHT
+            && around.all(|&beat| stands_apart(peak.position, beat))
+            && calipers.shape(envelope, peak.position).width_ms < NARROW_QRS_MS
+    });
+    // Were there many, they would be the second halves of wide complexes.
+    if 4 * close.len() < count {
+        beats.extend(close.iter().map(|peak| peak.position));
+        beats.sort_unstable();
+    }
+    beats
 }
 
 /// The local maxima, ends included, that no taller one lies near.
-fn candidates(height: &[f32], per_ms: f32) -> Vec<Peak> {
+fn candidates(height: &[f32], per_ms: f32, apart_ms: f32) -> Vec<Peak> {
     let last = height.len() - 1;
     let mut maxima: Vec<usize> = (0..=last)
         .filter(|&k| height[k] > LOWEST_CANDIDATE)
@@ -91,7 +142,7 @@ fn candidates(height: &[f32], per_ms: f32) -> Vec<Peak> {
         })
         .collect();
     maxima.sort_by(|&a, &b| height[b].total_cmp(&height[a]));
-    let reach = (REFRACTORY_MS * per_ms) as usize;
+    let reach = (apart_ms * per_ms) as usize;
     let mut taken = vec![false; height.len()];
     maxima.retain(|&k| {
         let free = !taken[k];
@@ -150,29 +201,53 @@ fn weigh_shapes(peaks: &mut [Peak], envelope: &Envelope) {
     let calipers = Calipers::new(envelope.per_ms);
     let end_ms = envelope.height.len() as f32 / envelope.per_ms;
     let first_usual = peaks.iter().find(|peak| peak.height >= 0.9).copied();
+    let first_whole = (peaks.iter().copied()).find(|peak| peak.height >= 0.9 && peak.ms > REST_MS);
     let mut previous: Option<Peak> = None;
-    for peak in peaks
-        .iter_mut()
-        .filter(|peak| peak.margin * RECOIL_GAIN >= 1.0)
-    {
+    for k in 0..peaks.len() {
+        let soon = |ms: f32| ms - peaks[k].ms < FAST_RR_MS;
+        let is_sure = |next: &Peak| soon(next.ms) && next.margin >= SURE_MARGIN;
+        let followed = peaks.get(k + 1).map_or(soon(end_ms), is_sure);
+        let peak = &mut peaks[k];
+        if peak.margin * if followed { MASSIVE_GAIN } else { RECOIL_GAIN } < 1.0 {
+            continue;
+        }
         if peak.ms < EDGE_MS {
             peak.margin = peak.margin.min(peak.height / EDGE_HEIGHT);
         }
         let delay_ms = previous.map_or(peak.ms.max(USUAL_T_MS), |beat| peak.ms - beat.ms);
-        let in_doubt = delay_ms < LATEST_T_MS || peak.margin < SURE_MARGIN;
+        let near_end = (EDGE_MS..LAST_P_MS).contains(&(end_ms - peak.ms));
+        let in_doubt = delay_ms < LATEST_T_MS || peak.margin < SURE_MARGIN || near_end;
         if let Some(beat) = previous.or(first_usual).filter(|_| in_doubt) {
             let [own, other] = [peak.position, beat.position].map(|k| calipers.shape(envelope, k));
-            let recoils = recoil(envelope, peak.position, beat.position) >= T_RECOIL;
+            // A QRS that the start cuts has no rest before it.
+            let rested = first_whole.filter(|_| beat.ms <= REST_MS).unwrap_or(beat);
+            let recoils_from =
+                |ms| recoil(envelope, peak.position, rested.position, ms) >= T_RECOIL;
+            let massive = followed
+                && delay_ms < FAST_RR_MS
+                && other.width_ms < NARROW_QRS_MS
+                && own.bulk_mv > MASSIVE * other.bulk_mv;
+            let recoils = recoils_from(REST_MS) || (massive && recoils_from(LAST_REST_MS));
             let whole =
                 peak.ms > CUT_MS && (peak.ms < end_ms - CUT_MS || delay_ms > USUAL_LATEST_T_MS);
             if whole && own.width_ms < WIDEST_QRS_MS && own.bulk_mv > BULKY * other.bulk_mv {
-                peak.margin *= if recoils { RECOIL_GAIN } else { BULK_GAIN };
+                peak.margin *= match recoils {
+                    true if massive => MASSIVE_GAIN,
+                    true => RECOIL_GAIN,
+                    false => BULK_GAIN,
+                };
             }
             let likeness = (own.width_ms / delay_ms - BEAT_LIKE) / (T_LIKE - BEAT_LIKE);
             let wide = own.width_ms > NARROWEST_T_MS.max(T_WIDER * other.width_ms);
             if delay_ms < LATEST_T_MS && likeness > 0.0 && wide && !recoils {
                 let threshold = likeness.min(1.0) * TALL_T_SHADOW * beat.height;
                 peak.margin = peak.margin.min(peak.height / threshold);
+            }
+            if near_end && own.bulk_mv < P_BULK * other.bulk_mv {
+                peak.margin = peak.margin.min(peak.height / P_SHADOW);
+            }
+            if massive {
+                peak.margin = peak.margin.max(WEAKEST_MARGIN);
             }
         }
         if peak.margin >= 1.0 {

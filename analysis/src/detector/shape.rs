@@ -7,8 +7,6 @@ use super::{median, near};
 const PEAK_REACH_MS: f32 = 60.0;
 /// The stretch on either side whose median is a complex's baseline.
 const BASELINE_REACH_MS: f32 = 200.0;
-/// The leads are at rest this long before the middle of a QRS.
-const ISOELECTRIC_MS: f32 = 84.0;
 const RECOIL_MS: f32 = 130.0;
 /// The SDs of the two hats that measure a wave.
 const NARROW_HAT_MS: f32 = 14.0;
@@ -33,11 +31,11 @@ pub(super) fn largest_deflection(envelope: &Envelope, center: usize) -> Option<u
 
 /// How far the leads swing to the other side after the wave at `center`, as a share of
 /// the wave. A ventricular beat has its own, opposite T wave; a T wave has nothing.
-/// The level of rest is taken before the QRS at `beat`.
-pub(super) fn recoil(envelope: &Envelope, center: usize, beat: usize) -> f32 {
+/// The level of rest is taken `rest_ms` before the QRS at `beat`.
+pub(super) fn recoil(envelope: &Envelope, center: usize, beat: usize, rest_ms: f32) -> f32 {
     let samples = |ms: f32| (ms * envelope.per_ms) as usize;
     let last = envelope.height.len() - 1;
-    let level = beat.saturating_sub(samples(ISOELECTRIC_MS));
+    let level = beat.saturating_sub(samples(rest_ms));
     let along = |k: usize| -> f32 {
         let product =
             |lead: &Vec<f32>| (lead[k.min(last)] - lead[level]) * (lead[center] - lead[level]);

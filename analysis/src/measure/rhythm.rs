@@ -73,6 +73,7 @@ mod tests {
             q_off: None,
             t_off: None,
             rr_ms,
+            is_pvc: false,
         };
         let [first, pvc] = [
             beat(BeatStatus::Kept, None),

@@ -1,9 +1,9 @@
 //! ECGs that lack some of the 12 leads.
 
 use ecglake_analysis::{
-    Analysis, Ecg, Error, Lead, LeadSet, Leads, Options, Value, analyze, result_columns,
+    Analysis, BeatStatus, Ecg, Error, Lead, LeadSet, Leads, Options, Value, analyze, result_columns,
 };
-use ecglake_simulator::Simulation;
+use ecglake_simulator::{BeatKind, Simulation};
 
 use crate::{all_values, number, params, value};
 
@@ -148,4 +148,43 @@ fn frank_leads_are_the_vcg_if_asked_for_or_alone() {
     let derived = run(twelve(), "leads=X,Y,Z").unwrap();
     assert_eq!(value(&derived, "v1_r_wave"), Value::Float(None));
     assert!((number(&derived, "qrst_angle_70") - number(&plain, "qrst_angle_70")).abs() < 3.0);
+}
+
+#[test]
+fn pvcs_are_told_from_beats_that_wander_disturbs() {
+    for seed in 0..12 {
+        let simulation = Simulation {
+            seed,
+            pvc_share: 0.2,
+            bigeminy: seed % 3 == 0,
+            wander_mv: 0.5,
+            ..Simulation::default()
+        };
+        let (truth, mut recording) = (simulation.beats().unwrap(), simulation.recording().unwrap());
+        let leads = recording.leads(0..recording.num_samples).unwrap();
+        for settings in ["", "leads=II,V1"] {
+            let beats = run(leads.clone(), settings).unwrap().beats;
+            // The first beat has no interval to show that it is early.
+            for beat in &beats[1..beats.len() - 1] {
+                let own = truth
+                    .iter()
+                    .min_by_key(|own| own.r_peak.abs_diff(beat.r_peak as i64));
+                assert_eq!(
+                    beat.is_pvc,
+                    own.unwrap().kind == BeatKind::Pvc,
+                    "seed {seed} {settings}"
+                );
+                assert!(settings.is_empty() || beat.is_pvc == (beat.status == BeatStatus::Pvc));
+            }
+        }
+    }
+}
+
+#[test]
+fn intervals_do_not_jump_between_an_r_and_an_s_of_equal_size() {
+    let wave = |k: usize, at: f64| (-(((k % 400) as f64 - at) / 7.0).powi(2)).exp();
+    let s_mv = |k: usize| [0.95, 1.05][k / 400 % 2];
+    let mv = (0..5000).map(|k| wave(k, 100.0) - s_mv(k) * wave(k, 120.0));
+    let analysis = run(Leads::from_iter([(Lead::V3, mv.collect())]), "").unwrap();
+    assert_eq!(number(&analysis, "rmssd_all"), 0.0);
 }

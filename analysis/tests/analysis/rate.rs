@@ -41,52 +41,73 @@ fn true_rates(simulation: &Simulation) -> Vec<f64> {
     .into()
 }
 
-/// Rates from 30 bpm to `fastest_bpm`, cut at every phase of the beat.
-fn sweep(fastest_bpm: f64, kind: Simulation) {
+/// Rates from 30 to 250 bpm, then more densely from 200, cut at every phase of the beat.
+/// `ECGLAKE_SEED` draws other ECGs.
+fn sweep(kind: Simulation) {
     let mut misses = Vec::new();
-    let bpm = |seed: u64| 30.0 + 220.0 * seed as f64 / (SEEDS - 1) as f64;
-    for seed in (0..SEEDS).take_while(|&seed| bpm(seed) <= fastest_bpm) {
-        let simulation = Simulation {
-            seed,
-            hr_bpm: bpm(seed),
-            start_phase: (seed as f64 * 0.618).fract(),
-            sample_rate_hz: [500.0, 250.0, 500.0, 1000.0][seed as usize % 4],
-            wander_mv: 0.1,
-            ..kind.clone()
-        };
-        let truth = true_rates(&simulation);
-        let found = run(leads(&simulation), simulation.sample_rate_hz, "")
-            .map(|analysis| ["hr", "num_beats"].map(|name| number(&analysis, name)));
-        let right = |&[hr, kept]: &[f64; 2]| {
-            kept >= 1.0 && truth.iter().any(|truth| (hr / truth - 1.0).abs() <= 0.02)
-        };
-        if !found.as_ref().is_ok_and(right) {
-            misses.push(format!("seed {seed}: {found:.1?} at {:.1} bpm", truth[0]));
-        }
+    let first = std::env::var("ECGLAKE_SEED").map_or(0, |seed| seed.parse().unwrap());
+    let rates =
+        |from: f64| (0..SEEDS).map(move |k| from + (250.0 - from) * k as f64 / (SEEDS - 1) as f64);
+    for (seed, hr_bpm) in (first..).zip(rates(30.0).chain(rates(200.0))) {
+        misses.extend(miss(seed, hr_bpm, &kind));
     }
     assert!(misses.is_empty(), "{}", misses.join("\n"));
 }
 
+/// What was found, unless the rate is within 2% and a beat is kept.
+fn miss(seed: u64, hr_bpm: f64, kind: &Simulation) -> Option<String> {
+    let simulation = Simulation {
+        seed,
+        hr_bpm,
+        start_phase: (seed as f64 * 0.618).fract(),
+        sample_rate_hz: [500.0, 250.0, 500.0, 1000.0][seed as usize % 4],
+        wander_mv: 0.1,
+        ..kind.clone()
+    };
+    let truth = true_rates(&simulation);
+    let found = run(leads(&simulation), simulation.sample_rate_hz, "")
+        .map(|analysis| ["hr", "num_beats"].map(|name| number(&analysis, name)));
+    let right = |&[hr, kept]: &[f64; 2]| {
+        kept >= 1.0 && truth.iter().any(|truth| (hr / truth - 1.0).abs() <= 0.02)
+    };
+    (!found.as_ref().is_ok_and(right))
+        .then(|| format!("seed {seed}: {found:.1?} at {:.1} bpm", truth[0]))
+}
+
+#[test]
+fn the_p_or_t_wave_of_a_cut_beat_is_no_beat() {
+    let wide = Simulation {
+        conduction: Conduction::Lbbb,
+        ..Simulation::default()
+    };
+    let tall = Simulation {
+        t_amplitude: 4.0,
+        ..Simulation::default()
+    };
+    assert_eq!(
+        [miss(5000, 30.0, &wide), miss(5026, 126.95, &tall)],
+        [None, None]
+    );
+}
+
 macro_rules! sweeps {
-    ($($name:ident to $bpm:literal: { $($field:ident: $value:expr),* })*) => {$(
+    ($($name:ident: { $($field:ident: $value:expr),* })*) => {$(
         #[test]
         fn $name() {
-            sweep($bpm, Simulation { $($field: $value,)* ..Simulation::default() });
+            sweep(Simulation { $($field: $value,)* ..Simulation::default() });
         }
     )*};
 }
 
-// Faster bigeminy passes for half the rate with tall T waves, and faster fibrillation
-// has beats under 170 ms apart. Faster paced beats fuse, and may leave none to mark.
 sweeps! {
-    in_sinus_rhythm to 250.0: {}
-    in_bigeminy to 247.0: { bigeminy: true }
-    with_pacing_spikes to 240.0: { paced: true }
-    with_tall_t_waves to 250.0: { t_amplitude: 4.0 }
-    with_a_flat_lead to 250.0: { flat_lead: Some(Lead::V2) }
-    in_left_bundle_branch_block to 250.0: { conduction: Conduction::Lbbb }
-    in_atrial_fibrillation to 190.0: { rhythm: Rhythm::AtrialFibrillation }
-    with_noise_and_hum to 250.0: { noise_mv: 0.05, mains_mv: 0.2 }
+    in_sinus_rhythm: {}
+    in_bigeminy: { bigeminy: true }
+    with_pacing_spikes: { paced: true }
+    with_tall_t_waves: { t_amplitude: 4.0 }
+    with_a_flat_lead: { flat_lead: Some(Lead::V2) }
+    in_left_bundle_branch_block: { conduction: Conduction::Lbbb }
+    in_atrial_fibrillation: { rhythm: Rhythm::AtrialFibrillation }
+    with_noise_and_hum: { noise_mv: 0.05, mains_mv: 0.2 }
 }
 
 #[test]

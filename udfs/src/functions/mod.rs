@@ -3,6 +3,7 @@
 mod analyze;
 mod formulas;
 mod similarity;
+mod stages;
 
 use std::sync::Arc;
 
@@ -11,11 +12,7 @@ use datafusion::logical_expr::ScalarUDF;
 use crate::Models;
 use crate::function::{Argument, Takes, argument};
 
-const ECG: Argument = argument(
-    "ecg",
-    Takes::Record,
-    "The column `ecg` of `waveforms`, or what another stage made of it",
-);
+const ECG: Argument = argument("ecg", Takes::Record, "The column `ecg` of `waveforms`");
 const PARAMS: Argument = argument(
     "params",
     Takes::Text,
@@ -26,6 +23,7 @@ const PARAMS: Argument = argument(
 pub fn functions(models: &Models) -> Vec<Arc<ScalarUDF>> {
     [
         vec![analyze::function(models), similarity::function()],
+        stages::functions(models),
         formulas::functions(),
     ]
     .concat()

@@ -66,41 +66,52 @@ pub(crate) static QUALITY: LazyLock<Columns<Analyzed>> =
 
 fn measurements(declared: &'static [Column]) -> Columns<Analyzed> {
     declared.iter().fold(Columns::default(), |columns, column| {
-        macro_rules! add {
-            ($variant:ident, $convert:expr) => {
-                columns.with(
-                    column.name,
-                    column.unit,
-                    column.description,
-                    |row| match column.value(&row.analysis) {
-                        Value::$variant(value) => value.map(|value| $convert(value, row.start)),
-                        _ => unreachable!(
-                            "{} holds another kind of value than it declares",
-                            column.name
-                        ),
-                    },
-                )
-            };
-        }
-        fn as_is<T>(value: T, _start: i64) -> T {
-            value
-        }
-        fn from_start(positions: Vec<usize>, start: i64) -> Vec<i64> {
-            positions
-                .into_iter()
-                .map(|position| start + position as i64)
-                .collect()
-        }
-        match column.kind {
-            Kind::Float => add!(Float, as_is),
-            Kind::Int => add!(Int, as_is),
-            Kind::Bool => add!(Bool, as_is),
-            Kind::Text => add!(Text, as_is),
-            Kind::FloatList => add!(FloatList, as_is),
-            Kind::TextList => add!(TextList, as_is),
-            Kind::Positions => add!(Positions, from_start),
-        }
+        with_declared(columns, column, |row| {
+            (column.value(&row.analysis), row.start)
+        })
     })
+}
+
+/// Adds a column of the analysis. `read` gives its value, and the sample that positions count from.
+pub(crate) fn with_declared<R>(
+    columns: Columns<R>,
+    column: &'static Column,
+    read: impl Fn(&R) -> (Value, i64) + Send + Sync + 'static,
+) -> Columns<R> {
+    macro_rules! add {
+        ($variant:ident, $convert:expr) => {
+            columns.with(
+                column.name,
+                column.unit,
+                column.description,
+                move |row| match read(row) {
+                    (Value::$variant(value), start) => value.map(|value| $convert(value, start)),
+                    _ => unreachable!(
+                        "{} holds another kind of value than it declares",
+                        column.name
+                    ),
+                },
+            )
+        };
+    }
+    fn as_is<T>(value: T, _start: i64) -> T {
+        value
+    }
+    fn from_start(positions: Vec<usize>, start: i64) -> Vec<i64> {
+        positions
+            .into_iter()
+            .map(|position| start + position as i64)
+            .collect()
+    }
+    match column.kind {
+        Kind::Float => add!(Float, as_is),
+        Kind::Int => add!(Int, as_is),
+        Kind::Bool => add!(Bool, as_is),
+        Kind::Text => add!(Text, as_is),
+        Kind::FloatList => add!(FloatList, as_is),
+        Kind::TextList => add!(TextList, as_is),
+        Kind::Positions => add!(Positions, from_start),
+    }
 }
 
 pub(crate) struct BeatRow {
@@ -136,12 +147,19 @@ static BEATS: LazyLock<Columns<BeatRow>> = LazyLock::new(|| {
             get(&row.beat).map(|at| row.start + at as i64)
         });
     }
-    columns.with(
-        "rr_ms",
-        "ms",
-        "Time since the segment's previous R peak",
-        |row| row.beat.rr_ms,
-    )
+    columns
+        .with(
+            "rr_ms",
+            "ms",
+            "Time since the segment's previous R peak",
+            |row| row.beat.rr_ms,
+        )
+        .with(
+            "is_pvc",
+            "",
+            "Whether its shape and timing class it as a PVC, whatever its status",
+            |row| row.beat.is_pvc,
+        )
 });
 
 /// One list of beats per row, from each segment's start and beats.
