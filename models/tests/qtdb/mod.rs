@@ -34,7 +34,7 @@ fn marked_intervals(marks: &[(usize, f64)]) -> [Option<f64>; 2] {
     let (mut qrs, mut qt, mut q_on) = (Vec::new(), Vec::new(), None);
     for three in marks.windows(3) {
         match *three {
-            [(ONSET, on), (1..=13, _), (OFFSET, off)] => {
+            [(ONSET, on), (1..=13 | 25, _), (OFFSET, off)] => {
                 qrs.push(off - on);
                 q_on = Some(on);
             }
