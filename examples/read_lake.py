@@ -33,5 +33,7 @@ if __name__ == "__main__":
     qt = with_pyarrow(results).schema.field("qt_int")
     print(qt.metadata[b"description"].decode(), "in", qt.metadata[b"unit"].decode())
     print(with_pandas(results)["qt_int"].describe())
-    print(with_polars(results).filter(pl.col("qrs_int") > 120).select("ecg_id", "qrs_int"))
+    print(
+        with_polars(results).filter(pl.col("qrs_int") > 120).select("ecg_id", "qrs_int")
+    )
     print(with_duckdb(results).aggregate("median(svg_area_mag)"))
