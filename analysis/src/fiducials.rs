@@ -1,7 +1,7 @@
 //! The fiducial points of the median beat, on which every measurement rests.
 
 use crate::beats::{QrsWindow, TWindow};
-use crate::pacing::without_spikes;
+use crate::pacing::{behind_blunt_spike, without_spikes};
 use crate::params::MedianMethod;
 use crate::series::{argmax, argmin, samples};
 use crate::{Error, MedianBeat, Params};
@@ -131,6 +131,10 @@ fn place(
         (None, MedianMethod::Network) => {
             let delineator = delineator.ok_or(Error::NoDelineator)?;
             let mut found = delineator.delineate(median).map_err(Error::Delineator)?;
+            if median.leads.standard().is_none() {
+                let again = |beat: &MedianBeat| delineator.delineate(beat).ok();
+                found = behind_blunt_spike(median, found, again).unwrap_or(found);
+            }
             if spike_end > found.q_on && spike_end < found.q_off.min(Some(median.anchor)) {
                 found.q_on = found.q_on.and(spike_end);
             }

@@ -70,27 +70,27 @@ impl Waves {
                 segment: segment.number,
             }));
         }
-        let lead = |label: &str| {
-            let list = row
-                .column_by_name(&label.to_lowercase())?
-                .as_list::<i32>()
-                .iter()
-                .next()??;
-            let mv = list
-                .as_primitive::<Float64Type>()
-                .iter()
-                .map(|mv| mv.unwrap_or(f64::NAN))
-                .collect();
+        let trace = |label: &str, lists: &ArrayRef, index: usize| {
+            let list = lists.as_list::<i32>().iter().nth(index)??;
+            let mv = list.as_primitive::<Float64Type>().iter();
             Some(Trace {
                 label: label.into(),
                 start_sample: 0,
-                mv,
+                mv: mv.map(|mv| mv.unwrap_or(f64::NAN)).collect(),
             })
         };
+        let lead = |label: &str| trace(label, row.column_by_name(&label.to_lowercase())?, 0);
+        let mut leads: Vec<_> = self.labels().filter_map(lead).collect();
+        let others = row.column_by_name("other_leads");
+        if let Some(others) = others.and_then(|lists| lists.as_list::<i32>().iter().next()?) {
+            let others = others.as_struct();
+            let labels = others.column(0).as_string::<i32>().iter().enumerate();
+            leads.extend(labels.filter_map(|(k, label)| trace(label?, others.column(1), k)));
+        }
         Ok(Some(Traces {
             ecg_id: row.column(0).as_string::<i32>().value(0).into(),
             segment: row.column(1).as_primitive::<Int32Type>().value(0),
-            leads: self.labels().filter_map(lead).collect(),
+            leads,
         }))
     }
 }

@@ -78,6 +78,14 @@ fn log_odds(shape: &Shape, slide: isize, normal: &[Vec<f64>; 3], rr_share: f64) 
 /// The beats of the normal shape, each with its slide: those that are many, narrow and not early.
 fn normal_beats(shapes: &[Shape], beats: &[Beat]) -> Vec<(usize, isize)> {
     let qrs: Vec<_> = shapes.iter().map(|shape| shape.part(QRS, 0)).collect();
+    // Beats within a quarter of the limit of one beat are within it of each other.
+    let near_middle = |(k, shape): (usize, &Shape)| {
+        let (slide, apart) = shape.best_match(&qrs[qrs.len() / 2]);
+        (apart < SAME_SHAPE / 4.0).then_some((k, slide))
+    };
+    if let Some(all) = shapes.iter().enumerate().map(near_middle).collect() {
+        return all;
+    }
     let mut groups: Vec<_> = (0..shapes.len()).map(|k| vec![(k, 0)]).collect();
     for i in 0..shapes.len() {
         for j in 0..i {

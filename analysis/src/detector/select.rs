@@ -53,7 +53,8 @@ const CUT_MS: f32 = 120.0;
 /// The start puts a kink in any wave that it cuts, so a beat this near must be this high.
 const EDGE_MS: f32 = 50.0;
 const EDGE_HEIGHT: f32 = 0.5;
-/// At the end, a cut wave later than this is more likely a beat than a T wave.
+/// At the end, a cut wave later than this is more likely a beat than a T wave. Under
+/// 60 bpm the delay grows with the root of the interval.
 const USUAL_LATEST_T_MS: f32 = 380.0;
 /// A wave this near the end may be the P wave of a QRS beyond it. With less than this
 /// share of the last beat's bulk it is taken for one.
@@ -203,6 +204,7 @@ fn weigh_shapes(peaks: &mut [Peak], envelope: &Envelope) {
     let first_usual = peaks.iter().find(|peak| peak.height >= 0.9).copied();
     let first_whole = (peaks.iter().copied()).find(|peak| peak.height >= 0.9 && peak.ms > REST_MS);
     let mut previous: Option<Peak> = None;
+    let mut latest_t_ms = USUAL_LATEST_T_MS;
     for k in 0..peaks.len() {
         let soon = |ms: f32| ms - peaks[k].ms < FAST_RR_MS;
         let is_sure = |next: &Peak| soon(next.ms) && next.margin >= SURE_MARGIN;
@@ -228,8 +230,7 @@ fn weigh_shapes(peaks: &mut [Peak], envelope: &Envelope) {
                 && other.width_ms < NARROW_QRS_MS
                 && own.bulk_mv > MASSIVE * other.bulk_mv;
             let recoils = recoils_from(REST_MS) || (massive && recoils_from(LAST_REST_MS));
-            let whole =
-                peak.ms > CUT_MS && (peak.ms < end_ms - CUT_MS || delay_ms > USUAL_LATEST_T_MS);
+            let whole = peak.ms > CUT_MS && (peak.ms < end_ms - CUT_MS || delay_ms > latest_t_ms);
             if whole && own.width_ms < WIDEST_QRS_MS && own.bulk_mv > BULKY * other.bulk_mv {
                 peak.margin *= match recoils {
                     true if massive => MASSIVE_GAIN,
@@ -251,6 +252,7 @@ fn weigh_shapes(peaks: &mut [Peak], envelope: &Envelope) {
             }
         }
         if peak.margin >= 1.0 {
+            latest_t_ms = USUAL_LATEST_T_MS * (delay_ms / 1000.0).clamp(1.0, 2.0).sqrt();
             previous = Some(*peak);
         }
     }

@@ -84,10 +84,13 @@ fn the_p_or_t_wave_of_a_cut_beat_is_no_beat() {
         t_amplitude: 4.0,
         ..Simulation::default()
     };
-    assert_eq!(
-        [miss(5000, 30.0, &wide), miss(5026, 126.95, &tall)],
-        [None, None]
-    );
+    for (seed, hr_bpm, kind) in [
+        (5000, 30.0, &wide),
+        (5026, 126.95, &tall),
+        (9001, 33.7288, &tall),
+    ] {
+        assert_eq!(miss(seed, hr_bpm, kind), None);
+    }
 }
 
 macro_rules! sweeps {

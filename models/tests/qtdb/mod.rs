@@ -88,7 +88,8 @@ fn accuracy_of_intervals() {
         println!("{name} in {count} records: mean error {mean:.1} ms, SD {sd:.1} ms");
         sd
     });
-    // These bounds guard the published figures, which miss the targets of 15 and 30 ms.
     assert!(errors.iter().all(|errors| errors.len() >= 100));
-    assert!(spreads[0] <= 19.0 && spreads[1] <= 39.0);
+    assert!(spreads[0] <= 15.0);
+    // QT misses its target of 30 ms, so this only guards the published figure.
+    assert!(spreads[1] <= 38.0);
 }
