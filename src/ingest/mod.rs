@@ -84,7 +84,7 @@ impl Setup {
                 .as_deref()
                 .map(str::parse)
                 .transpose()
-                .map_err(|error| usage(error))?,
+                .map_err(usage)?,
             lead_order: lead_order.clone(),
             csv_params: None,
         };
