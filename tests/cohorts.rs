@@ -198,6 +198,16 @@ fn patients_are_followed_over_time_and_compared_with_the_device() {
         scratch.rows_with("--table mine=mine.csv", joined),
         [json!({"zip": "01234", "lvef": 55.5, "later": true, "name": "Müller"})]
     );
+    scratch.write("odd.csv", "days;mv\n1.825;0.125\n");
+    assert_eq!(
+        scratch.rows_with("--table odd=odd.csv", "select * from odd"),
+        [json!({"days": "1.825", "mv": 0.125})]
+    );
+    scratch.write("odd.csv", "Outcomes,,\nid,died,days\n");
+    scratch
+        .run("sql --table odd=odd.csv `select 1`")
+        .exits(1)
+        .says("title");
     scratch
         .run("sql --table cohort=mine.csv `select 1`")
         .exits(2)

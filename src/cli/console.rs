@@ -5,11 +5,11 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Duration;
 
+use futures::stream::{self, BoxStream, StreamExt};
 use indicatif::{ProgressBar, ProgressStyle};
 
 use super::INTERRUPTED;
 use crate::Observer;
-use crate::runtime::RUNTIME;
 
 /// How long a job has to stop by itself. Ending it after that is safe, since a
 /// lake outlasts any crash.
@@ -22,27 +22,33 @@ pub(super) struct Console {
 }
 
 impl Console {
-    pub fn new() -> Self {
+    pub fn new() -> std::io::Result<Self> {
         let interrupted = Arc::new(AtomicBool::new(false));
         let flag = Arc::clone(&interrupted);
-        RUNTIME.spawn(async move {
-            while stop_signal().await.is_ok() {
-                if flag.swap(true, Relaxed) {
-                    std::process::exit(INTERRUPTED.into());
+        // A runtime of its own, since a query can keep every other thread busy.
+        let runtime = tokio::runtime::Builder::new_current_thread()
+            .enable_all()
+            .build()?;
+        let mut signals = runtime.block_on(async { stop_signals() })?;
+        std::thread::spawn(move || {
+            runtime.block_on(async {
+                // A second signal ends the process at once.
+                while signals.next().await.is_some() && !flag.swap(true, Relaxed) {
+                    let flag = Arc::clone(&flag);
+                    tokio::spawn(async move {
+                        tokio::time::sleep(GRACE).await;
+                        if flag.load(Relaxed) {
+                            std::process::exit(INTERRUPTED.into());
+                        }
+                    });
                 }
-                let flag = Arc::clone(&flag);
-                std::thread::spawn(move || {
-                    std::thread::sleep(GRACE);
-                    if flag.load(Relaxed) {
-                        std::process::exit(INTERRUPTED.into());
-                    }
-                });
-            }
+            });
+            std::process::exit(INTERRUPTED.into());
         });
-        Self {
+        Ok(Self {
             bar: Mutex::new(ProgressBar::hidden()),
             interrupted,
-        }
+        })
     }
 
     /// Forgets an interruption that has been dealt with.
@@ -78,18 +84,22 @@ impl Console {
 }
 
 #[cfg(unix)]
-async fn stop_signal() -> std::io::Result<()> {
+fn stop_signals() -> std::io::Result<BoxStream<'static, ()>> {
     use tokio::signal::unix::{SignalKind, signal};
-    let mut terminate = signal(SignalKind::terminate())?;
-    tokio::select! {
-        interrupt = tokio::signal::ctrl_c() => interrupt,
-        _ = terminate.recv() => Ok(()),
-    }
+    let listen = |kind| {
+        signal(kind).map(|mut signal| stream::poll_fn(move |context| signal.poll_recv(context)))
+    };
+    Ok(stream::select(
+        listen(SignalKind::interrupt())?,
+        listen(SignalKind::terminate())?,
+    )
+    .boxed())
 }
 
-#[cfg(not(unix))]
-async fn stop_signal() -> std::io::Result<()> {
-    tokio::signal::ctrl_c().await
+#[cfg(windows)]
+fn stop_signals() -> std::io::Result<BoxStream<'static, ()>> {
+    let mut signal = tokio::signal::windows::ctrl_c()?;
+    Ok(stream::poll_fn(move |context| signal.poll_recv(context)).boxed())
 }
 
 impl Observer for Console {

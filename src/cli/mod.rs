@@ -73,7 +73,7 @@ fn is_closed_pipe(error: &anyhow::Error) -> bool {
 }
 
 fn run(command: Command) -> Result<Done> {
-    let console = Console::new();
+    let console = Console::new()?;
     match command {
         Command::Run {
             lake,

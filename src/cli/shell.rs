@@ -5,6 +5,7 @@ use datafusion::sql::sqlparser::dialect::GenericDialect;
 use datafusion::sql::sqlparser::tokenizer::{Token, Tokenizer};
 use rustyline::DefaultEditor;
 use rustyline::error::ReadlineError;
+use rustyline::history::{FileHistory, History};
 
 use super::args::SqlArgs;
 use super::query::run_script;
@@ -13,38 +14,16 @@ use crate::Error;
 
 pub(super) fn run(args: &SqlArgs, console: &Console) -> Result<Done> {
     let mut session = args.session.open()?;
-    let mut editor = DefaultEditor::new()?;
-    let history = std::env::home_dir()
+    let file = std::env::home_dir()
         .unwrap_or_default()
         .join(".ecglake_history");
-    let _ = editor.load_history(&history);
+    let mut history = FileHistory::new();
+    let _ = history.load(&file);
     console.tell("End a statement with ';'. Try `show tables;`, `describe results;` or `show functions;`. Ctrl-D leaves.");
 
-    let mut statement = String::new();
-    loop {
-        match editor.readline(if statement.is_empty() {
-            "ecglake> "
-        } else {
-            "     ...> "
-        }) {
-            Ok(line)
-                if statement.is_empty()
-                    && matches!(line.trim().trim_end_matches(';'), "\\q" | "quit" | "exit") =>
-            {
-                break;
-            }
-            Ok(line) if statement.is_empty() && line.trim().is_empty() => {}
-            Ok(line) => statement += &format!("{line}\n"),
-            Err(ReadlineError::Interrupted) => statement.clear(),
-            Err(ReadlineError::Eof) => break,
-            Err(error) => return Err(error.into()),
-        }
-        if !is_complete(&statement) {
-            continue;
-        }
-        let sql = std::mem::take(&mut statement);
-        editor.add_history_entry(sql.trim_end())?;
-        let _ = editor.append_history(&history);
+    while let Some(sql) = read_statement(&mut history)? {
+        history.add(sql.trim_end())?;
+        let _ = history.append(&file);
         let outcome = run_script(&session, &sql, args.output, console, &mut std::io::stdout());
         console.resume();
         match outcome.map_err(Error::from) {
@@ -62,6 +41,33 @@ pub(super) fn run(args: &SqlArgs, console: &Console) -> Result<Done> {
         }
     }
     Ok(Done::Fully)
+}
+
+/// The editor takes Ctrl-C for itself, so it must be gone while a query runs.
+fn read_statement(history: &mut FileHistory) -> Result<Option<String>> {
+    let mut editor = DefaultEditor::with_history(Default::default(), std::mem::take(history))?;
+    let mut statement = String::new();
+    while !is_complete(&statement) {
+        match editor.readline(if statement.is_empty() {
+            "ecglake> "
+        } else {
+            "     ...> "
+        }) {
+            Ok(line)
+                if statement.is_empty()
+                    && matches!(line.trim().trim_end_matches(';'), "\\q" | "quit" | "exit") =>
+            {
+                return Ok(None);
+            }
+            Ok(line) if statement.is_empty() && line.trim().is_empty() => {}
+            Ok(line) => statement += &format!("{line}\n"),
+            Err(ReadlineError::Interrupted) => statement.clear(),
+            Err(ReadlineError::Eof) => return Ok(None),
+            Err(error) => return Err(error.into()),
+        }
+    }
+    *history = std::mem::take(editor.history_mut());
+    Ok(Some(statement))
 }
 
 /// Whether the text ends with a semicolon that is in no string and no comment.

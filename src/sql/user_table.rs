@@ -81,6 +81,11 @@ fn read_csv(text: &str) -> Result<RecordBatch> {
         .flexible(true)
         .from_reader(text.as_bytes());
     let names: Vec<_> = reader.headers()?.iter().map(str::to_lowercase).collect();
+    if names.len() > 2 && 2 * names.iter().filter(|name| name.is_empty()).count() >= names.len() {
+        bail!(
+            "the first line must name the columns, and half or more of its cells are empty; remove any title above the names"
+        );
+    }
     let mut columns = vec![Vec::new(); names.len()];
     for record in reader.records() {
         let record = record?;
@@ -146,7 +151,18 @@ fn typed(name: &str, cells: Vec<Option<String>>, has_decimal_commas: bool) -> Ar
                 && cell.as_bytes().get(1).is_some_and(u8::is_ascii_digit)
                 && !cell.contains('-')
     };
-    if is_identifier || cells.iter().flatten().any(|cell| is_code(cell)) {
+    // Beside semicolons, 1.825 may well be 1825.
+    let dotted: Vec<_> = cells
+        .iter()
+        .flatten()
+        .filter_map(|cell| cell.rsplit_once('.'))
+        .collect();
+    let is_ambiguous = has_decimal_commas
+        && !dotted.is_empty()
+        && dotted.iter().all(|(before, after)| {
+            after.len() == 3 && !matches!(*before, "0" | "-0") && !before.contains(':')
+        });
+    if is_identifier || is_ambiguous || cells.iter().flatten().any(|cell| is_code(cell)) {
         return String::array(cells);
     }
     let number = |cell: &str| {
