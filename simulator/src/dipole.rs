@@ -34,6 +34,9 @@ const ATRIA: [Region; 2] = [
     ([0.24, 0.66, 1.0], [0.08, 0.065, 0.03]),
 ];
 
+/// Activated from the AV junction, upwards.
+const RETROGRADE_ATRIA: [Region; 1] = [([0.0, 0.45, 0.9], [0.01, -0.12, -0.02])];
+
 /// One way for the ventricles to activate and recover.
 struct Pattern {
     qrs: &'static [Region],
@@ -153,6 +156,7 @@ pub(crate) struct Complex {
 /// One patient's waves.
 pub(crate) struct Heart {
     pub p_waves: Vec<Wave>,
+    pub retrograde_p_waves: Vec<Wave>,
     pub p_duration_s: f64,
     pub fibrillation_mv: [Voltages; 2],
     pub spike_mv: Voltages,
@@ -191,6 +195,7 @@ impl Heart {
         );
         Self {
             p_waves,
+            retrograde_p_waves: torso.waves(&RETROGRADE_ATRIA, p_duration_s),
             p_duration_s,
             fibrillation_mv,
             spike_mv,
@@ -202,7 +207,7 @@ impl Heart {
     pub fn complex(&self, kind: BeatKind) -> &Complex {
         match kind {
             BeatKind::Pvc => &self.pvc,
-            BeatKind::Conducted | BeatKind::Paced => &self.dominant,
+            BeatKind::Conducted | BeatKind::Junctional | BeatKind::Paced => &self.dominant,
         }
     }
 }

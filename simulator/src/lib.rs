@@ -16,16 +16,18 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod bursts;
 mod dipole;
 mod patient;
 mod random;
 mod rhythm;
 mod settings;
 mod signal;
+mod stretch;
 mod trig;
 
 pub use rhythm::{Beat, BeatKind};
-pub use settings::{Conduction, Error, Rhythm, Simulation};
+pub use settings::{Conduction, Episode, Error, Rhythm, Simulation};
 
 use ecglake_formats::{Channel, Recording};
 
@@ -56,11 +58,13 @@ impl Simulation {
     /// The truth about each beat whose R peak lies within the recording.
     pub fn beats(&self) -> Result<Vec<Beat>, Error> {
         self.validate()?;
-        let heart = dipole::Heart::new(self);
         let recorded = 0..self.num_samples() as i64;
-        Ok(rhythm::Schedule::new(self)
-            .cycles(0.0, self.duration_s)
-            .map(|cycle| cycle.beat(&heart, self.sample_rate_hz))
+        Ok(stretch::Stretch::all(self)
+            .iter()
+            .flat_map(|stretch| {
+                let cycles = stretch.cycles(0.0, self.duration_s);
+                cycles.map(|cycle| cycle.beat(&stretch.heart, self.sample_rate_hz))
+            })
             .filter(|beat| recorded.contains(&beat.r_peak))
             .collect())
     }

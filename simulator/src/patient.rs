@@ -1,7 +1,8 @@
-//! Draws plausible adults.
+//! Draws plausible adults and infants.
 
 use chrono::DateTime;
 use ecglake_formats::{Metadata, Sex};
+use ecglake_leads::Lead;
 
 use crate::random::{Purpose, Random};
 use crate::{Conduction, Rhythm, Simulation};
@@ -57,6 +58,50 @@ impl Simulation {
                 acquired_at: DateTime::from_timestamp(acquired_s, 0).map(|at| at.naive_utc()),
                 device: Some("ecglake simulator".to_owned()),
                 ..Metadata::default()
+            },
+            ..Self::default()
+        }
+    }
+
+    /// A minute of a random infant's sinus rhythm after heart surgery, as a
+    /// bedside monitor records it: I, II and III at 200 Hz, with its noise.
+    pub fn infant(seed: u64) -> Self {
+        let mut random = Random::new(seed, Purpose::Infant);
+        // Repair of Fallot's tetralogy or a septal defect often cuts the right bundle.
+        let (conduction, qrs_ms) = if random.chance(0.3) {
+            (Conduction::Rbbb, [90.0, 115.0])
+        } else {
+            (Conduction::Normal, [55.0, 80.0])
+        };
+        let adult = Self::varied(seed);
+        Self {
+            seed,
+            sample_rate_hz: 200.0,
+            duration_s: 60.0,
+            leads: vec![Lead::I, Lead::II, Lead::III],
+            conduction,
+            hr_bpm: random.between(110.0, 160.0).round(),
+            rp_ms: random.between(20.0, 110.0).round(),
+            rr_variability: random.between(0.004, 0.025),
+            start_phase: random.between(0.0, 1.0),
+            pr_ms: Some(random.between(90.0, 130.0).round()),
+            qrs_ms: Some(random.between(qrs_ms[0], qrs_ms[1]).round()),
+            axis_deg: Some(random.between(10.0, 130.0).round()),
+            t_amplitude: random.between(0.5, 1.2),
+            p_amplitude: random.between(0.7, 1.5),
+            breath_depth: random.between(0.02, 0.1),
+            pvc_share: if random.chance(0.15) { 0.03 } else { 0.0 },
+            noise_mv: random.between(0.005, 0.02),
+            mains_mv: random.between(-0.03, 0.05).max(0.0),
+            mains_hz: adult.mains_hz,
+            wander_mv: random.between(0.05, 0.3),
+            muscle_mv: random.between(0.0, 0.06),
+            motion_mv: random.between(-0.5, 1.0).max(0.0),
+            metadata: Metadata {
+                // Apart from the adult of the same seed.
+                patient_id: Some(format!("INF{seed:06}")),
+                age_years: Some(random.between(1.0, 12.0).floor() / 12.0),
+                ..adult.metadata
             },
             ..Self::default()
         }

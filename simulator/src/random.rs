@@ -11,6 +11,10 @@ pub(crate) enum Purpose {
     Ectopy = 5,
     Noise = 6,
     Interference = 7,
+    Infant = 8,
+    Atria = 9,
+    Muscle = 10,
+    Motion = 11,
 }
 
 /// SplitMix64 (Steele, Lea and Flood, 2014).

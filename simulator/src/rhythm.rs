@@ -10,6 +10,8 @@ use crate::{Rhythm, Simulation, trig};
 /// No wave lies further than this from its cycle's QRS onset.
 const REACH_S: f64 = 1.0;
 const BEATS_PER_BREATH: f64 = 4.5;
+/// The AV node conducts again after this share of the junction's cycle.
+const CAPTURE_SHARE: f64 = 0.9;
 
 /// Where a beat came from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -21,6 +23,8 @@ pub enum BeatKind {
     Pvc,
     /// From a ventricular pacemaker.
     Paced,
+    /// From the AV junction.
+    Junctional,
 }
 
 /// The truth about one beat, in samples from 0.
@@ -52,6 +56,9 @@ pub(crate) struct Cycle {
     pub kind: BeatKind,
     /// The sinus node also fires during a PVC, to no effect.
     pub p_on_s: Option<f64>,
+    /// The dissociated P wave that led to this beat.
+    capturing_p_on_s: Option<f64>,
+    pub retrograde_p_on_s: Option<f64>,
     pub q_on_s: f64,
     /// Breathing changes the size of the waves by this factor.
     pub gain: f64,
@@ -62,6 +69,7 @@ impl Cycle {
         let sample = |time_s: f64| (time_s * sample_rate_hz).round() as i64;
         let complex = heart.complex(self.kind);
         let p_on_s = self.p_on_s.filter(|_| self.kind != BeatKind::Pvc);
+        let p_on_s = p_on_s.or(self.capturing_p_on_s);
         Beat {
             kind: self.kind,
             p_on: p_on_s.map(sample),
@@ -83,6 +91,8 @@ pub(crate) struct Schedule {
     jitter: Random,
     drift: Random,
     ectopy: Random,
+    atria: Random,
+    pp_s: f64,
 }
 
 impl Schedule {
@@ -98,6 +108,8 @@ impl Schedule {
             jitter: Random::new(settings.seed, Purpose::Jitter),
             drift: Random::new(settings.seed, Purpose::Drift),
             ectopy: Random::new(settings.seed, Purpose::Ectopy),
+            atria: Random::new(settings.seed, Purpose::Atria),
+            pp_s: 60.0 / settings.atrial_bpm.unwrap_or(0.78 * settings.hr_bpm),
         }
     }
 
@@ -108,20 +120,51 @@ impl Schedule {
         (first..=last).map(|index| self.cycle(index))
     }
 
+    /// The onsets of the P waves that belong to no cycle, and reach into this time.
+    pub fn dissociated_p_waves(&self, from_s: f64, to_s: f64) -> impl Iterator<Item = f64> {
+        let first = (from_s / self.pp_s) as i64 - 3;
+        let last = (to_s / self.pp_s) as i64 + 3;
+        (first..=last)
+            .filter(|_| self.settings.rhythm == Rhythm::JetDissociated)
+            .map(|index| self.sinus_s(index))
+    }
+
+    /// When a sinus node that does not lead the ventricles fires.
+    fn sinus_s(&self, index: i64) -> f64 {
+        let shift = 0.95 * self.breath(index) + 0.62 * self.atria.signed_at(index + 1);
+        (index as f64 + self.settings.rr_variability * shift + self.drift.unit_at(1)) * self.pp_s
+    }
+
+    /// The onset of a dissociated P wave that reaches the ventricles just before the junction fires.
+    fn capture_s(&self, due_s: f64) -> Option<f64> {
+        let early_s = (1.0 - CAPTURE_SHARE) * self.rr_s;
+        self.dissociated_p_waves(due_s, due_s)
+            .find(|p_on_s| (due_s - early_s..due_s).contains(&(p_on_s + self.pr_s)))
+    }
+
     fn cycle(&self, index: i64) -> Cycle {
         let due_s = self.due_s(index);
+        let rhythm = self.settings.rhythm;
         let (kind, q_on_s) = if self.is_pvc(index) {
             (BeatKind::Pvc, self.due_s(index - 1) + self.coupling_s)
         } else if self.settings.paced {
             (BeatKind::Paced, due_s)
+        } else if let Some(p_on_s) = self.capture_s(due_s) {
+            (BeatKind::Conducted, p_on_s + self.pr_s)
+        } else if matches!(rhythm, Rhythm::JetDissociated | Rhythm::JetRetrograde) {
+            (BeatKind::Junctional, due_s)
         } else {
             (BeatKind::Conducted, due_s)
         };
+        let is_capture = rhythm == Rhythm::JetDissociated && kind == BeatKind::Conducted;
         Cycle {
             kind,
-            p_on_s: (self.settings.rhythm == Rhythm::Sinus).then_some(due_s - self.pr_s),
+            p_on_s: (rhythm == Rhythm::Sinus).then_some(due_s - self.pr_s),
+            capturing_p_on_s: is_capture.then_some(q_on_s - self.pr_s),
+            retrograde_p_on_s: (rhythm == Rhythm::JetRetrograde)
+                .then_some(due_s + self.settings.rp_ms / 1000.0),
             q_on_s,
-            gain: 1.0 + 0.03 * self.breath(index),
+            gain: 1.0 + self.settings.breath_depth * self.breath(index),
         }
     }
 
@@ -136,6 +179,10 @@ impl Schedule {
             // With these weights, successive shifts differ with an SD of 1.
             Rhythm::Sinus => {
                 self.settings.rr_variability * (0.95 * self.breath(index) + 0.62 * jitter)
+            }
+            // The junction is steadier than the sinus node.
+            Rhythm::JetDissociated | Rhythm::JetRetrograde => {
+                0.5 * self.settings.rr_variability * jitter
             }
             Rhythm::AtrialFibrillation if self.settings.paced => 0.0,
             // Jitter alone would make long and short intervals alternate.

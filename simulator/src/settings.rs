@@ -22,6 +22,13 @@ pub struct Simulation {
     pub rhythm: Rhythm,
     /// The mean ventricular rate, PVCs included, 30 to 250.
     pub hr_bpm: f64,
+    /// The sinus rate in [`Rhythm::JetDissociated`], 30 to 250. Unless set, it
+    /// is 0.78 of the ventricular rate.
+    pub atrial_bpm: Option<f64>,
+    /// From the QRS onset to the P onset in [`Rhythm::JetRetrograde`], -60 to 200.
+    pub rp_ms: f64,
+    /// A stretch of another rhythm or rate.
+    pub episode: Option<Episode>,
     /// The SD of sinus RR intervals as a share of their mean, 0 to 0.15.
     pub rr_variability: f64,
     /// The share of a mean RR interval, 0 to 1, by which a QRS onset precedes
@@ -41,6 +48,10 @@ pub struct Simulation {
     pub axis_deg: Option<f64>,
     /// The size of ST and T as a multiple of the usual, -5 to 5.
     pub t_amplitude: f64,
+    /// The size of the P wave as a multiple of the usual, 0 to 5.
+    pub p_amplitude: f64,
+    /// The share by which breathing changes the size of the waves, 0 to 0.5.
+    pub breath_depth: f64,
     /// The share of beats that are premature ventricular complexes, 0 to 0.3.
     pub pvc_share: f64,
     /// Whether every second beat is a PVC, whatever `pvc_share` says.
@@ -55,6 +66,10 @@ pub struct Simulation {
     pub mains_hz: f64,
     /// The largest amplitude of baseline wander in those leads, 0 to 5.
     pub wander_mv: f64,
+    /// The largest SD of bursts of muscle noise in those leads, 0 to 2.
+    pub muscle_mv: f64,
+    /// The largest swing of bursts of electrode movement in those leads, 0 to 10.
+    pub motion_mv: f64,
     /// A lead that reads zero throughout.
     pub flat_lead: Option<Lead>,
     /// Passed on to the recording. It has no effect on the signal.
@@ -69,6 +84,25 @@ pub enum Rhythm {
     Sinus,
     /// Fibrillatory waves replace the P waves, and RR is irregular unless paced.
     AtrialFibrillation,
+    /// Junctional ectopic tachycardia. The sinus node keeps its own rate, and
+    /// now and then captures a beat.
+    JetDissociated,
+    /// Junctional ectopic tachycardia with an inverted P wave at each beat.
+    JetRetrograde,
+}
+
+/// A stretch in which the same heart has another rhythm or rate. A PR or QT
+/// that is set changes with the rate.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Episode {
+    /// Its start, from 0.
+    pub start_s: f64,
+    /// Its end, which may lie past that of the recording.
+    pub end_s: f64,
+    /// Its rhythm, which cannot begin or end atrial fibrillation.
+    pub rhythm: Rhythm,
+    /// Its ventricular rate.
+    pub hr_bpm: f64,
 }
 
 /// How a conducted beat spreads through the ventricles.
@@ -105,6 +139,9 @@ pub enum Error {
     /// The leads cannot be simulated.
     #[error("leads must name one or more of the twelve standard leads, each once")]
     Leads,
+    /// Fibrillatory waves last as long as the recording.
+    #[error("an episode cannot begin or end atrial fibrillation")]
+    Episode,
     /// The flat lead would not be seen.
     #[error("flat_lead is {0}, which is not among the leads")]
     FlatLead(Lead),
@@ -119,6 +156,9 @@ impl Default for Simulation {
             leads: Lead::STANDARD.to_vec(),
             rhythm: Rhythm::Sinus,
             hr_bpm: 70.0,
+            atrial_bpm: None,
+            rp_ms: 70.0,
+            episode: None,
             rr_variability: 0.02,
             start_phase: 0.5,
             conduction: Conduction::Normal,
@@ -127,6 +167,8 @@ impl Default for Simulation {
             qt_ms: None,
             axis_deg: None,
             t_amplitude: 1.0,
+            p_amplitude: 1.0,
+            breath_depth: 0.03,
             pvc_share: 0.0,
             bigeminy: false,
             paced: false,
@@ -134,6 +176,8 @@ impl Default for Simulation {
             mains_mv: 0.0,
             mains_hz: 50.0,
             wander_mv: 0.0,
+            muscle_mv: 0.0,
+            motion_mv: 0.0,
             flat_lead: None,
             metadata: Metadata::default(),
         }
@@ -151,6 +195,20 @@ pub(crate) struct Intervals {
 impl Simulation {
     pub(crate) fn num_samples(&self) -> u64 {
         (self.duration_s * self.sample_rate_hz).round() as u64
+    }
+
+    /// The settings that hold within an episode.
+    pub(crate) fn during(&self, episode: Episode) -> Self {
+        let root = (self.hr_bpm / episode.hr_bpm).sqrt();
+        let least_qt_ms = self.intervals().qrs_ms + MIN_JT_MS;
+        Self {
+            rhythm: episode.rhythm,
+            hr_bpm: episode.hr_bpm,
+            pr_ms: self.pr_ms.map(|ms| (ms * root.sqrt()).clamp(60.0, 400.0)),
+            qt_ms: self.qt_ms.map(|ms| (ms * root).max(least_qt_ms)),
+            episode: None,
+            ..self.clone()
+        }
     }
 
     pub(crate) fn intervals(&self) -> Intervals {
@@ -187,6 +245,12 @@ impl Simulation {
             ("duration_s", self.duration_s, 0.1, 31.0 * 86_400.0),
             ("hr_bpm", self.hr_bpm, 30.0, 250.0),
             ("rr_variability", self.rr_variability, 0.0, 0.15),
+            ("atrial_bpm", self.atrial_bpm.unwrap_or(30.0), 30.0, 250.0),
+            ("rp_ms", self.rp_ms, -60.0, 200.0),
+            ("p_amplitude", self.p_amplitude, 0.0, 5.0),
+            ("breath_depth", self.breath_depth, 0.0, 0.5),
+            ("muscle_mv", self.muscle_mv, 0.0, 2.0),
+            ("motion_mv", self.motion_mv, 0.0, 10.0),
             ("start_phase", self.start_phase, 0.0, 1.0),
             ("pr_ms", pr_ms, 60.0, 400.0),
             ("qrs_ms", qrs_ms, 40.0, 240.0),
@@ -199,7 +263,18 @@ impl Simulation {
             ("mains_hz", self.mains_hz, 10.0, 400.0),
             ("wander_mv", self.wander_mv, 0.0, 5.0),
         ];
-        for (setting, value, min, max) in limits {
+        let times = self.episode.into_iter().flat_map(|episode| {
+            [
+                ("episode.start_s", episode.start_s, 0.0, self.duration_s),
+                (
+                    "episode.end_s",
+                    episode.end_s,
+                    episode.start_s,
+                    f64::INFINITY,
+                ),
+            ]
+        });
+        for (setting, value, min, max) in limits.into_iter().chain(times) {
             if !(min..=max).contains(&value) {
                 return Err(Error::OutOfRange {
                     setting,
@@ -211,6 +286,13 @@ impl Simulation {
         }
         if qt_ms > rr_ms {
             return Err(Error::BeatsOverlap { qt_ms, rr_ms });
+        }
+        if let Some(episode) = self.episode {
+            let fibrillates = |rhythm| rhythm == Rhythm::AtrialFibrillation;
+            if fibrillates(episode.rhythm) != fibrillates(self.rhythm) {
+                return Err(Error::Episode);
+            }
+            self.during(episode).validate()?;
         }
         let distinct = Lead::STANDARD
             .iter()

@@ -8,8 +8,8 @@ use ecglake_leads::Lead;
 
 use crate::dipole::{Heart, Voltages, Wave, add};
 use crate::random::{Purpose, Random};
-use crate::rhythm::Schedule;
-use crate::{BeatKind, Rhythm, Simulation, trig};
+use crate::stretch::Stretch;
+use crate::{BeatKind, Rhythm, Simulation, bursts, trig};
 
 pub(crate) const COUNTS_PER_MV: f64 = 1000.0;
 const SPIKE_S: f64 = 0.002;
@@ -24,23 +24,22 @@ struct Tone {
 
 pub(crate) struct Signal {
     settings: Simulation,
-    heart: Heart,
-    schedule: Schedule,
+    stretches: Vec<Stretch>,
     tones: Vec<Tone>,
 }
 
 impl Signal {
     pub fn new(settings: &Simulation) -> Self {
-        let heart = Heart::new(settings);
+        let stretches = Stretch::all(settings);
         Self {
             settings: settings.clone(),
-            schedule: Schedule::new(settings),
-            tones: tones(settings, &heart),
-            heart,
+            tones: tones(settings, &stretches[0].heart),
+            stretches,
         }
     }
 
-    fn add_beats(&self, first: i64, frames: &mut [Voltages]) {
+    fn add_beats(&self, stretch: &Stretch, first: i64, frames: &mut [Voltages]) {
+        let (heart, p_size) = (&stretch.heart, self.settings.p_amplitude);
         let hz = self.settings.sample_rate_hz;
         let end = first + frames.len() as i64;
         let within = |from: i64, to: i64| from.max(first)..to.min(end);
@@ -57,21 +56,29 @@ impl Signal {
                 }
             }
         };
-        for cycle in self.schedule.cycles(first as f64 / hz, end as f64 / hz) {
+        let (from_s, to_s) = (first as f64 / hz, end as f64 / hz);
+        for p_on_s in stretch.dissociated_p_waves(from_s, to_s) {
+            add_waves(frames, &heart.p_waves, p_on_s, p_size);
+        }
+        for cycle in stretch.cycles(from_s, to_s) {
             if let Some(p_on_s) = cycle.p_on_s {
-                add_waves(frames, &self.heart.p_waves, p_on_s, cycle.gain);
+                add_waves(frames, &heart.p_waves, p_on_s, p_size * cycle.gain);
             }
-            let waves = &self.heart.complex(cycle.kind).waves;
+            if let Some(p_on_s) = cycle.retrograde_p_on_s {
+                add_waves(
+                    frames,
+                    &heart.retrograde_p_waves,
+                    p_on_s,
+                    p_size * cycle.gain,
+                );
+            }
+            let waves = &heart.complex(cycle.kind).waves;
             add_waves(frames, waves, cycle.q_on_s, cycle.gain);
             if cycle.kind == BeatKind::Paced {
                 let q_on = (cycle.q_on_s * hz).round() as i64;
                 let width = ((SPIKE_S * hz).round() as i64).max(1);
                 for sample in within(q_on - width, q_on) {
-                    add(
-                        &mut frames[(sample - first) as usize],
-                        &self.heart.spike_mv,
-                        1.0,
-                    );
+                    add(&mut frames[(sample - first) as usize], &heart.spike_mv, 1.0);
                 }
             }
         }
@@ -128,9 +135,13 @@ impl SampleReader for Signal {
         }
         let first = range.start as i64;
         let mut frames = vec![Voltages::default(); (range.end - range.start) as usize];
-        self.add_beats(first, &mut frames);
+        for stretch in &self.stretches {
+            self.add_beats(stretch, first, &mut frames);
+        }
         self.add_tones(first, &mut frames);
         self.add_noise(first, &mut frames);
+        bursts::add_muscle(&self.settings, first, &mut frames);
+        bursts::add_motion(&self.settings, first, &mut frames);
         let leads = self.settings.leads.iter();
         Ok(leads
             .map(|&lead| Samples::Counts(self.counts(lead, &frames)))

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use ecglake_formats::Samples;
 use ecglake_leads::Lead;
-use ecglake_simulator::{BeatKind, Conduction, Error, Rhythm, Simulation};
+use ecglake_simulator::{BeatKind, Conduction, Episode, Error, Rhythm, Simulation};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
@@ -193,4 +193,79 @@ fn impossible_settings_are_refused_by_name() {
         assert_eq!(refusal(Simulation { leads, ..quiet(0) }), Error::Leads);
     }
     assert!(quiet(0).recording().unwrap().samples.read(0..5001).is_err());
+}
+
+#[test]
+fn an_episode_changes_only_its_own_time_and_any_stretch_of_it_stands_alone() {
+    let sinus = Simulation {
+        duration_s: 30.0,
+        motion_mv: 1.0,
+        ..Simulation::infant(4)
+    };
+    for rhythm in [Rhythm::JetDissociated, Rhythm::JetRetrograde] {
+        let episode = Episode {
+            start_s: 10.0,
+            end_s: 20.0,
+            rhythm,
+            hr_bpm: 192.0,
+        };
+        let jet = Simulation {
+            episode: Some(episode),
+            ..sinus.clone()
+        };
+        let whole = counts(&jet, 0..6000);
+        for start in (0..6000).step_by(150) {
+            let range = start as u64..start as u64 + 150;
+            let part = &counts(&jet, range.clone())[1];
+            assert_eq!(part[..], whole[1][start..start + 150]);
+            if ![1800, 1950, 3900].contains(&start) {
+                assert_eq!(
+                    *part != counts(&sinus, range)[1],
+                    (2000..4000).contains(&start),
+                    "{start}"
+                );
+            }
+        }
+        let mut beats = jet.beats().unwrap();
+        assert!(beats.windows(2).all(|pair| pair[0].q_off < pair[1].q_on));
+        beats.retain(|beat| (2000..4000).contains(&beat.q_on));
+        let junctional = beats
+            .iter()
+            .filter(|beat| beat.kind == BeatKind::Junctional && beat.p_on.is_none());
+        assert!((31..=32).contains(&beats.len()) && junctional.count() >= 27);
+    }
+}
+
+#[test]
+fn the_p_waves_of_jet_are_inverted_or_keep_their_own_rate() {
+    // Lead II less the same without P waves: the size and number of its peaks in a minute.
+    let p_waves = |rhythm| {
+        let lead_ii = |p_amplitude| {
+            let jet = Simulation {
+                rhythm,
+                p_amplitude,
+                hr_bpm: 180.0,
+                atrial_bpm: Some(130.0),
+                duration_s: 60.0,
+                ..quiet(3)
+            };
+            counts(&jet, 0..30_000).swap_remove(1)
+        };
+        let p: Vec<_> = lead_ii(1.0)
+            .iter()
+            .zip(lead_ii(0.0))
+            .map(|(with, without)| with - without)
+            .collect();
+        let onsets = p
+            .chunk_by(|a, b| (a.abs() > 2) == (b.abs() > 2))
+            .filter(|run| run.iter().any(|uv| uv.abs() > 40));
+        (p.iter().sum::<i32>().signum(), onsets.count() as i32)
+    };
+    for (rhythm, sign, count) in [
+        (Rhythm::JetDissociated, 1, 130),
+        (Rhythm::JetRetrograde, -1, 180),
+    ] {
+        let found = p_waves(rhythm);
+        assert!(found.0 == sign && (found.1 - count).abs() <= 1, "{found:?}");
+    }
 }
