@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from importlib.metadata import version
 from pathlib import Path
 
+import monitoring
 from timing import Timing, hardware, measure
 
 DATA_SETS = ["ptbxl500", "chapman"]
@@ -176,6 +177,8 @@ def main() -> None:
     with tempfile.TemporaryDirectory(prefix="ecglake-bench-") as scratch:
         bench = Bench(Path(scratch), arguments.repeats)
         compare(bench, spread(headers, arguments.records), arguments.neurokit_records)
+    print()
+    monitoring.report(arguments.repeats)
 
 
 if __name__ == "__main__":

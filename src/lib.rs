@@ -24,6 +24,7 @@ mod error;
 mod export;
 mod ingest;
 mod lake;
+mod monitor;
 mod observer;
 mod params;
 mod privacy;
@@ -42,6 +43,7 @@ pub use error::{Error, Result};
 pub use export::{ConvertOptions, ConvertSummary, Export, Layout};
 pub use ingest::{IngestOptions, IngestSummary};
 pub use lake::Lake;
+pub use monitor::{Baseline, MonitorOptions, MonitorSummary};
 pub use observer::Observer;
 pub use params::{apply_params_file, apply_preset, apply_setting};
 #[cfg(feature = "polars")]

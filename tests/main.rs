@@ -11,6 +11,7 @@ mod format_version;
 mod increments;
 mod main_job;
 mod manual;
+mod monitor;
 mod privacy;
 mod real_data;
 mod reference_cases;

@@ -12,8 +12,8 @@ use crate::waves::{Points, delineate};
 use crate::{Features, Params};
 
 const RATES_HZ: Range<f64> = 50.0..100_000.5;
-/// Fragments are a minute or two. The time for one grows with the square of its beats.
-const LONGEST_S: f64 = 3600.0;
+/// Fragments are a minute or two, and the QRS detector takes no more than this.
+const LONGEST_S: f64 = 300.0;
 /// The thesis's first 50 ms of the QRS.
 const EARLY_QRS: usize = samples(50);
 /// The usual P wave is this many times as prominent as the median beat's noise.
@@ -78,7 +78,7 @@ pub struct Beat {
 /// Finds the waves and features of a fragment.
 ///
 /// It uses two limb leads if there are two with a signal, and else the first two channels
-/// that have one. A fragment with none, over an hour long, or sampled at under 50 Hz or over
+/// that have one. A fragment with none, over five minutes long, or sampled at under 50 Hz or over
 /// 100 kHz, has no features.
 pub fn measure(channels: Vec<Channel>, sample_rate_hz: f64, params: &Params) -> Fragment {
     let len = channels

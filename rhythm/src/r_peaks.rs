@@ -1,6 +1,7 @@
 //! Finds the beats.
 
-use ecglake_analysis::stages::detect_qrs;
+use ecglake_analysis::LeadSet;
+use ecglake_analysis::stages::{Signals, find_r_peaks};
 
 use crate::filter::without_trend;
 use crate::params::RDetector;
@@ -10,6 +11,7 @@ use crate::statistics::{highest, median};
 
 /// Slower waves than a QRS are weakened by taking away the mean over this time.
 const QRS_BAND: usize = samples(120);
+const WANDER: usize = samples(600);
 const REFRACTORY: usize = samples(170);
 /// Holds a beat at any rate.
 const BLOCK: usize = samples(2000);
@@ -18,14 +20,29 @@ const BLOCK: usize = samples(2000);
 pub(crate) fn r_peaks(vectors: &[Vector], detector: RDetector) -> Vec<usize> {
     match detector {
         RDetector::Prominence => by_prominence(vectors),
-        RDetector::General => {
-            let (x, y): (Vec<_>, Vec<_>) = vectors
-                .iter()
-                .map(|vector| (f64::from(vector.x), f64::from(vector.y)))
-                .unzip();
-            detect_qrs(&[&x, &y], RATE_HZ).unwrap_or_default()
-        }
+        RDetector::General => by_energy(vectors).unwrap_or_default(),
     }
+}
+
+/// For leads that are not the standard twelve, the analysis uses its general detector.
+fn by_energy(vectors: &[Vector]) -> Option<Vec<usize>> {
+    let level = without_trend(vectors, WANDER);
+    let lead = |label: &str, get: fn(&Vector) -> f32| {
+        (
+            label.to_owned(),
+            level.iter().map(get).map(f64::from).collect(),
+        )
+    };
+    let leads = LeadSet {
+        others: vec![lead("x", |vector| vector.x), lead("y", |vector| vector.y)],
+        ..LeadSet::default()
+    };
+    let mut params = ecglake_analysis::Params::default();
+    params
+        .set("baseline_correct_flag", "0")
+        .expect("the analysis has this parameter");
+    let mut signals = Signals::try_new(RATE_HZ, leads).ok()?;
+    Some(find_r_peaks(&mut signals, &params).ok()?.peaks)
 }
 
 /// The upper mode of prominence in the fictive lead along the largest vector.

@@ -1,9 +1,11 @@
 //! `signals` to `results`, `beats`, `medians` and `quality`.
 
 mod output;
-mod pending;
+pub(crate) mod pending;
 mod plan;
+pub(crate) mod reader;
 mod run;
+pub(crate) mod uncommitted;
 
 use std::num::NonZeroUsize;
 use std::sync::Arc;
@@ -12,7 +14,7 @@ use anyhow::Result;
 use ecglake_analysis::Params;
 use ecglake_udfs::Models;
 
-use crate::lake::manifest::Manifest;
+use crate::lake::manifest::{Manifest, Part};
 use crate::lake::table::Table;
 use crate::lake::writer::{BATCH_SIZE, Writer};
 use crate::observer::carry_on;
@@ -148,7 +150,12 @@ fn analyze(
     }
     lake.commit()?;
 
-    let pending = Pending::load(&lake.snapshot, name, chosen)?;
+    let is_outcome = |part: &Part| {
+        [Table::Quality, Table::Errors]
+            .iter()
+            .any(|table| part.run(*table) == Some(name))
+    };
+    let pending = Pending::load(&lake.snapshot, is_outcome, chosen)?;
     observer.begin("Analysing", pending.count());
     let plan = Arc::new(Plan::new(&lake.snapshot, name, &params, &options.models)?);
     let batch_size = options.batch_size.map_or(BATCH_SIZE, Into::into);

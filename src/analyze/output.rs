@@ -1,28 +1,24 @@
 //! Writes an analysis's rows, and commits all its tables together.
 
 use std::collections::HashMap;
-use std::time::Instant;
 
 use anyhow::Result;
 use datafusion::arrow::array::AsArray;
 
 use super::AnalyzeSummary;
 use super::plan::Measured;
+use super::uncommitted::Uncommitted;
 use crate::ingest::QUOTED_FAILURES;
 use crate::lake::edit::Among;
-use crate::lake::parquet::{PartWriter, column, texts};
+use crate::lake::parquet::{column, texts};
 use crate::lake::rows::{ERRORS, ErrorRow};
 use crate::lake::table::Table;
-use crate::lake::writer::{COMMIT_INTERVAL, Writer};
+use crate::lake::writer::Writer;
 
 pub(super) struct Output {
     summary: AnalyzeSummary,
-    batch_size: u64,
-    /// One for each of [`Table::ANALYSIS`], or none.
-    parts: Vec<PartWriter>,
+    rows: Uncommitted,
     errors: Vec<ErrorRow>,
-    segments: u64,
-    began: Instant,
 }
 
 impl Output {
@@ -33,49 +29,38 @@ impl Output {
                 done_before,
                 ..Default::default()
             },
-            batch_size: batch_size as u64,
-            parts: Vec::new(),
+            rows: Uncommitted::new(
+                Table::ANALYSIS.map(|table| table.folder(run)).into(),
+                batch_size,
+            ),
             errors: Vec::new(),
-            segments: 0,
-            began: Instant::now(),
         }
     }
 
     pub fn add(&mut self, measured: Measured, lake: &mut Writer) -> Result<()> {
-        if self.parts.is_empty() {
-            let begin =
-                |table: &Table| lake.begin_in(&table.folder(&self.summary.run), table.schema());
-            self.parts = Table::ANALYSIS.iter().map(begin).collect::<Result<_>>()?;
-        }
-        for ((part, batch), table) in self
-            .parts
-            .iter_mut()
-            .zip(&measured.tables)
-            .zip(Table::ANALYSIS)
-        {
-            part.write(batch)?;
+        self.rows
+            .write(&measured.tables, measured.segments(), lake)?;
+        for (batch, table) in measured.tables.iter().zip(Table::ANALYSIS) {
             if table == Table::Quality {
                 self.summary.analyzed += batch.num_rows() as u64;
                 self.summary.passed += column(batch, "passed")?.as_boolean().true_count() as u64;
             }
         }
-        self.segments += measured.segments();
         self.errors.extend(measured.errors);
-        if self.segments >= self.batch_size || self.began.elapsed() >= COMMIT_INTERVAL {
+        if self.rows.is_due() {
             self.commit(lake)?;
         }
         Ok(())
     }
 
     pub fn finish(mut self, lake: &mut Writer) -> Result<AnalyzeSummary> {
-        if self.segments > 0 {
+        if !self.rows.is_empty() {
             self.commit(lake)?;
         }
         Ok(self.summary)
     }
 
     fn commit(&mut self, lake: &mut Writer) -> Result<()> {
-        self.parts.drain(..).try_for_each(|part| lake.add(part))?;
         let errors = self.errors_with_paths(lake)?;
         lake.append(
             &Table::Errors.folder(&self.summary.run),
@@ -84,7 +69,7 @@ impl Output {
         if let Some(run) = lake.runs().get_mut(&self.summary.run) {
             run.updated_at = chrono::Utc::now();
         }
-        lake.commit()?;
+        self.rows.commit(lake)?;
 
         self.summary.failed += errors.len() as u64;
         let room = QUOTED_FAILURES - self.summary.first_failures.len();
@@ -94,7 +79,6 @@ impl Output {
                 .take(room)
                 .map(|error| (error.source_path.unwrap_or_default(), error.reason)),
         );
-        (self.segments, self.began) = (0, Instant::now());
         Ok(())
     }
 

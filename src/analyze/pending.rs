@@ -1,4 +1,4 @@
-//! Finds the segments that a run lacks, and deals them into tasks.
+//! Finds the segments that a job has yet to do, and deals them into tasks.
 
 use std::collections::HashSet;
 
@@ -6,6 +6,7 @@ use anyhow::Result;
 use datafusion::arrow::datatypes::Int32Type;
 
 use super::AnalyzeOptions;
+use crate::lake::manifest::Part;
 use crate::lake::parquet::{numbers, texts};
 use crate::lake::rows::IndexRow;
 use crate::lake::signals::index_rows;
@@ -18,7 +19,7 @@ const TASK_ROW_GROUPS: usize = 2;
 
 /// Segments in a few row groups of `signals`.
 #[derive(Default)]
-pub(super) struct Task {
+pub(crate) struct Task {
     pub segments: Vec<IndexRow>,
     /// Whether the row groups hold other segments too.
     pub is_partial: bool,
@@ -45,7 +46,7 @@ pub(super) fn chosen(
         .transpose()
 }
 
-pub(super) struct Pending {
+pub(crate) struct Pending {
     snapshot: Snapshot,
     chosen: Option<HashSet<String>>,
     done: HashSet<Key>,
@@ -61,14 +62,18 @@ fn key(ecg_id: &str, segment: i32) -> Result<Key> {
 }
 
 impl Pending {
-    pub fn load(snapshot: &Snapshot, run: &str, chosen: Option<HashSet<String>>) -> Result<Self> {
+    /// A segment is done if it has a row in a part that `is_outcome`.
+    pub fn load(
+        snapshot: &Snapshot,
+        is_outcome: impl Fn(&Part) -> bool,
+        chosen: Option<HashSet<String>>,
+    ) -> Result<Self> {
         let manifest = &snapshot.manifest;
-        let is_outcome = |part: &&crate::lake::manifest::Part| {
-            [Table::Quality, Table::Errors]
-                .iter()
-                .any(|table| part.run(*table) == Some(run))
-        };
-        let outcomes: Vec<_> = manifest.parts.iter().filter(is_outcome).collect();
+        let outcomes: Vec<_> = manifest
+            .parts
+            .iter()
+            .filter(|part| is_outcome(part))
+            .collect();
         let done_before = outcomes.iter().map(|part| part.rows).sum();
         let remaining = manifest
             .parts_of(Table::Index)

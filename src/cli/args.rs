@@ -5,6 +5,8 @@ use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand, ValueEnum};
 
+use super::monitor::MonitorArgs;
+use super::score::ScoreArgs;
 use super::simulate::SimulateArgs;
 
 #[derive(Parser)]
@@ -54,6 +56,10 @@ pub(super) enum Command {
         #[command(flatten)]
         job: JobArgs,
     },
+    /// Tell junctional ectopic tachycardia from sinus rhythm in monitor recordings
+    Monitor(MonitorArgs),
+    /// Score the calls of `monitor` against your own labels
+    Score(ScoreArgs),
     /// Run a query, or with none a shell
     Sql(SqlArgs),
     /// Write a table or a query to a Parquet, Arrow, CSV or Excel file

@@ -3,8 +3,10 @@
 mod args;
 mod console;
 mod jobs;
+mod monitor;
 mod print;
 mod query;
+mod score;
 mod shell;
 mod simulate;
 
@@ -87,6 +89,8 @@ fn run(command: Command) -> Result<Done> {
         Command::Analyze { lake, analyze, job } => {
             jobs::run(&lake, None, Some(analyze), &job, &console)
         }
+        Command::Monitor(args) => monitor::monitor(args, &console),
+        Command::Score(args) => score::score(&args, &console),
         Command::Verify(lake) => jobs::verify(&lake, &console),
         Command::Compact(lake) => jobs::compact(&lake, &console),
         Command::Delete {

@@ -6,7 +6,7 @@ use anyhow::Result;
 use clap::{Args, ValueEnum};
 use ecglake_formats::write::{self, Format};
 use ecglake_leads::Lead;
-use ecglake_simulator::{Conduction, Rhythm, Simulation};
+use ecglake_simulator::{Conduction, Episode, Rhythm, Simulation};
 
 use super::{Console, Done};
 use crate::Observer;
@@ -41,7 +41,53 @@ pub(super) struct SimulateArgs {
     #[arg(long, value_name = "HZ")]
     sample_rate: Option<f64>,
     #[command(flatten)]
+    monitor: Monitor,
+    #[command(flatten)]
     heart: Heart,
+}
+
+#[derive(Args, Clone)]
+#[command(next_help_heading = "Monitor recordings")]
+struct Monitor {
+    /// A random infant on a bedside monitor: 60 s of I, II and III at 200 Hz.
+    /// The other flags change only what they name
+    #[arg(long)]
+    infant: bool,
+    /// Junctional ectopic tachycardia with these P waves, throughout or in the episode
+    #[arg(long, value_enum, value_name = "P_WAVES", requires = "infant")]
+    jet: Option<Jet>,
+    /// An episode between these seconds: JET with --jet, else sinus tachycardia
+    #[arg(long, num_args = 2, value_names = ["START", "END"], action = clap::ArgAction::Set, requires = "infant")]
+    episode: Vec<f64>,
+    /// The heart rate in the episode [default: 190]
+    #[arg(long, value_name = "BPM", requires = "episode")]
+    episode_hr: Option<f64>,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Jet {
+    Dissociated,
+    Retrograde,
+}
+
+impl Monitor {
+    /// JET without an episode is one that never ends, at the rate of `--hr`.
+    fn episode(&self, hr_bpm: Option<f64>) -> Option<Episode> {
+        let (start_s, end_s, hr_bpm) = match self.episode[..] {
+            [start_s, end_s] => (start_s, end_s, self.episode_hr),
+            _ => self.jet.map(|_| (0.0, f64::INFINITY, hr_bpm))?,
+        };
+        Some(Episode {
+            start_s,
+            end_s,
+            rhythm: match self.jet {
+                None => Rhythm::Sinus,
+                Some(Jet::Dissociated) => Rhythm::JetDissociated,
+                Some(Jet::Retrograde) => Rhythm::JetRetrograde,
+            },
+            hr_bpm: hr_bpm.unwrap_or(190.0),
+        })
+    }
 }
 
 /// Without any of these flags, each seed draws a random patient. With any, the
@@ -103,8 +149,12 @@ enum Block {
 
 impl SimulateArgs {
     fn simulation(&self, seed: u64) -> Simulation {
-        let (heart, patient, normal) =
-            (&self.heart, Simulation::varied(seed), Simulation::default());
+        let heart = &self.heart;
+        let (patient, normal) = if self.monitor.infant {
+            (Simulation::infant(seed), Simulation::infant(seed))
+        } else {
+            (Simulation::varied(seed), Simulation::default())
+        };
         let mut simulation = if *heart == Heart::default() {
             patient
         } else {
@@ -112,8 +162,8 @@ impl SimulateArgs {
                 seed,
                 metadata: patient.metadata,
                 hr_bpm: heart.hr.unwrap_or(normal.hr_bpm),
-                pr_ms: heart.pr,
-                qrs_ms: heart.qrs,
+                pr_ms: heart.pr.or(normal.pr_ms),
+                qrs_ms: heart.qrs.or(normal.qrs_ms),
                 qt_ms: heart.qt,
                 conduction: heart.block.map_or(normal.conduction, |block| {
                     if block == Block::Left {
@@ -139,6 +189,7 @@ impl SimulateArgs {
                 ..normal
             }
         };
+        simulation.episode = self.monitor.episode(heart.hr);
         simulation.duration_s = self.duration.unwrap_or(simulation.duration_s);
         simulation.sample_rate_hz = self.sample_rate.unwrap_or(simulation.sample_rate_hz);
         if self.format == Format::MuseXml {

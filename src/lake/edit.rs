@@ -166,6 +166,7 @@ impl Writer {
         }
         self.remove_rows(Table::Ecgs, rows)?;
         self.remove_rows(Table::Annotations, rows)?;
+        self.remove_monitoring(ids)?;
         self.remove_analyses(ids)
     }
 }

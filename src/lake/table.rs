@@ -4,6 +4,7 @@ use datafusion::arrow::datatypes::SchemaRef;
 use ecglake_udfs::tables;
 
 use super::rows;
+use crate::monitor;
 
 /// A folder of Parquet files with one schema.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -18,16 +19,24 @@ pub(crate) enum Table {
     Quality,
     Errors,
     Runs,
+    Rhythm,
+    RhythmBeats,
     /// Where each segment lies in `signals`.
     Index,
     /// Hashes of deleted ECGs, which are not ingested again.
     Withdrawn,
+    /// The features from which `rhythm` is made.
+    Fragments,
+    /// The parameters of `monitor`.
+    MonitorSettings,
+    /// The baselines that the user has named.
+    Baselines,
 }
 
 use Table::*;
 
 impl Table {
-    pub const ALL: [Table; 12] = [
+    pub const ALL: [Table; 17] = [
         Ecgs,
         Signals,
         Files,
@@ -38,15 +47,22 @@ impl Table {
         Quality,
         Errors,
         Runs,
+        Rhythm,
+        RhythmBeats,
         Index,
         Withdrawn,
+        Fragments,
+        MonitorSettings,
+        Baselines,
     ];
     /// Those that users read.
-    pub const PUBLIC: [Table; 10] = *Self::ALL.first_chunk().unwrap();
+    pub const PUBLIC: [Table; 12] = *Self::ALL.first_chunk().unwrap();
     /// Those that a successful analysis writes.
     pub const ANALYSIS: [Table; 4] = [Results, Beats, Medians, Quality];
     /// Those with a folder for each run.
     pub const PER_RUN: [Table; 5] = [Results, Beats, Medians, Quality, Errors];
+    /// Those that hold what `monitor` found.
+    pub const MONITORING: [Table; 3] = [Rhythm, RhythmBeats, Fragments];
 
     /// Its name in SQL, and its folder.
     pub fn name(self) -> &'static str {
@@ -61,6 +77,11 @@ impl Table {
             Quality => "quality",
             Errors => "errors",
             Runs => "runs",
+            Rhythm => "rhythm",
+            RhythmBeats => "rhythm_beats",
+            Fragments => "_lake/fragments",
+            MonitorSettings => "_lake/monitor",
+            Baselines => "_lake/baselines",
             Index => "_lake/index",
             Withdrawn => "_lake/withdrawn",
         }
@@ -84,6 +105,11 @@ impl Table {
             Quality => rows::analysis_schema(tables::quality()),
             Errors => rows::ERRORS.schema(),
             Runs => rows::RUNS.schema(),
+            Rhythm => monitor::rhythm_schema(),
+            RhythmBeats => monitor::keyed_schema(&[tables::rhythm::beats()]),
+            Fragments => monitor::keyed_schema(&[tables::rhythm::features()]),
+            MonitorSettings => monitor::SETTINGS.schema(),
+            Baselines => monitor::NAMED.schema(),
             Index => rows::INDEX.schema(),
             Withdrawn => rows::WITHDRAWN.schema(),
         }

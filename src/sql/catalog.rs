@@ -32,6 +32,7 @@ pub(crate) const VIEWS: &[(&str, &str)] = views!(
     "first_ecgs",
     "latest_ecgs",
     "serial_change",
+    "episodes",
     "device_comparison"
 );
 

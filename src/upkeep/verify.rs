@@ -151,6 +151,13 @@ fn check_tables(snapshot: &Snapshot) -> Result<Vec<String>> {
         lacks("files", "ecgs", "ecg_id"),
         lacks("signal_index", "signals", KEY),
         lacks("signals", "signal_index", KEY),
+        repeated("fragments", KEY),
+        repeated("rhythm", KEY),
+        repeated("rhythm_beats", "ecg_id, segment, beat"),
+        lacks("signals", "fragments", KEY),
+        lacks("fragments", "rhythm", KEY),
+        lacks("fragments", "rhythm_beats", KEY),
+        ("rhythm names a baseline that ecgs lacks".into(), "select r.ecg_id from rhythm r left anti join ecgs e on r.baseline_ecg_id = e.ecg_id where baseline_ecg_id is not null".into()),
         ("files names an ECG that ecgs lacks".into(), "select ecg_id from files left anti join ecgs using (ecg_id) where status = 'ecg'".into()),
         (
             "signals lacks samples of an ECG".into(),
@@ -192,10 +199,14 @@ fn check_tables(snapshot: &Snapshot) -> Result<Vec<String>> {
                 ..Default::default()
             },
         )?;
-        session.context.register_table(
-            "signal_index",
-            Arc::new(Stored::whole(Table::Index, &snapshot.manifest)),
-        )?;
+        for (name, table) in [
+            ("signal_index", Table::Index),
+            ("fragments", Table::Fragments),
+        ] {
+            session
+                .context
+                .register_table(name, Arc::new(Stored::whole(table, &snapshot.manifest)))?;
+        }
         for (problem, query) in checks {
             for batch in session.sql(&format!("{query} limit 1"))? {
                 problems.extend(

@@ -122,7 +122,7 @@ fn waves_in_the_ludb_records_held_out() {
     ludb_score("held out", is_even, "r_detector=prominence");
     let [r, t, p] = ludb_score("held out", is_even, "");
     assert!(r[0] >= 99.5 && t[0] >= 98.0 && p[0] >= 90.0);
-    // In a paced QRS the marks scatter from the spike to the deepest point.
+    // The aim of 99.8% holds only without pacing: in a paced QRS the marks scatter from spike to nadir.
     let [r, ..] = ludb_score(
         "held out, not paced",
         |record| is_even(record) && !paced.contains(&record),

@@ -2,6 +2,7 @@
 
 mod analyze;
 mod formulas;
+mod rhythm;
 mod similarity;
 mod stages;
 
@@ -25,6 +26,7 @@ pub fn functions(models: &Models) -> Vec<Arc<ScalarUDF>> {
         vec![analyze::function(models), similarity::function()],
         stages::functions(models),
         formulas::functions(),
+        rhythm::functions(),
     ]
     .concat()
 }

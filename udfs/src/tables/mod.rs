@@ -1,6 +1,7 @@
 //! The Arrow schemas of signals and of what analysis finds in them.
 
 mod columns;
+pub mod rhythm;
 
 use std::sync::{Arc, LazyLock};
 

@@ -1,0 +1,66 @@
+//! `ecglake monitor`.
+
+use std::num::NonZeroUsize;
+
+use anyhow::Result;
+use clap::Args;
+
+use super::args::LakeArg;
+use super::{Console, Done};
+use crate::{Baseline, Lake, MonitorOptions};
+
+#[derive(Args)]
+#[command(
+    after_help = "The lake remembers parameters and baselines. --help lists the parameters.",
+    after_long_help = parameters()
+)]
+pub(super) struct MonitorArgs {
+    #[command(flatten)]
+    lake: LakeArg,
+    /// Monitor the ECGs that meet this condition on `ecgs` [default: those of
+    /// 30 s or more, or all if there are none]
+    #[arg(long = "where", value_name = "SQL")]
+    condition: Option<String>,
+    /// Sinus rhythm to compare with, for its patient or for the recording FOR_ECG_ID
+    /// [default: each patient's first clean fragment]
+    #[arg(long, value_name = "[FOR_ECG_ID=]ECG_ID[:SEGMENT]")]
+    baseline: Vec<Baseline>,
+    /// The decision tree
+    #[arg(long, value_parser = ["improved", "published"])]
+    tree: Option<String>,
+    /// One parameter
+    #[arg(long, value_name = "NAME=VALUE")]
+    set: Vec<String>,
+    /// First return to the default parameters, and forget the named baselines
+    #[arg(long)]
+    reset: bool,
+    /// The most fragments in one commit [default: 4096]
+    #[arg(long, value_name = "N")]
+    batch_size: Option<NonZeroUsize>,
+}
+
+fn parameters() -> String {
+    let mut text =
+        "The lake remembers parameters and baselines. The parameters and their defaults:"
+            .to_owned();
+    for (parameter, default) in ecglake_rhythm::Params::default().entries() {
+        text += &format!(
+            "\n  {}={default}\n      {}",
+            parameter.name, parameter.description
+        );
+    }
+    text
+}
+
+pub(super) fn monitor(args: MonitorArgs, console: &Console) -> Result<Done> {
+    let tree = args.tree.map(|tree| format!("tree={tree}"));
+    let options = MonitorOptions {
+        condition: args.condition,
+        settings: tree.into_iter().chain(args.set).collect(),
+        baselines: args.baseline,
+        reset: args.reset,
+        batch_size: args.batch_size,
+    };
+    console.report(Lake::open(&args.lake.lake)?.monitor(&options, console)?);
+    Ok(Done::Fully)
+}

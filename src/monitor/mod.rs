@@ -1,0 +1,312 @@
+//! `signals` to `rhythm` and `rhythm_beats`.
+//!
+//! Features are measured once, and kept in a table of their own. A call also
+//! depends on thresholds and on a baseline, so whenever anything changes all of
+//! `rhythm` is made again from those features, in one commit.
+
+mod baselines;
+mod calls;
+mod settings;
+
+use std::collections::HashSet;
+use std::num::NonZeroUsize;
+use std::sync::Arc;
+
+use anyhow::Result;
+use datafusion::arrow::array::RecordBatch;
+use datafusion::prelude::lit;
+
+use crate::analyze::pending::Pending;
+use crate::analyze::reader::{Reader, keyed_columns};
+use crate::analyze::uncommitted::Uncommitted;
+use crate::error::usage;
+use crate::lake::edit::Among;
+use crate::lake::parquet::texts;
+use crate::lake::table::Table;
+use crate::lake::writer::{BATCH_SIZE, Writer};
+use crate::observer::carry_on;
+use crate::workers::Workers;
+use crate::{Lake, Observer, Session};
+pub use baselines::Baseline;
+pub(crate) use baselines::NAMED;
+use baselines::{Baselines, Recordings};
+pub(crate) use calls::{keyed_schema, rhythm_schema};
+pub(crate) use settings::SETTINGS;
+use settings::Settings;
+
+/// A shorter recording is taken for a resting ECG.
+const MONITORED: &str = "duration_s >= 30";
+/// The tables of measurements, and the fields of `ecg_rhythm` that fill them.
+const MEASURED: [(Table, &str); 2] = [
+    (Table::Fragments, "features"),
+    (Table::RhythmBeats, "beats"),
+];
+
+/// What to monitor, and what to change in the settings that the lake remembers.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct MonitorOptions {
+    /// An SQL condition on `ecgs`. Without one, recordings of 30 s or more are
+    /// monitored, or all if the lake has none so long.
+    pub condition: Option<String>,
+    /// Parameters to change, each as `name=value`.
+    pub settings: Vec<String>,
+    /// Baselines to name. Each replaces an earlier one for the same patient or recording.
+    pub baselines: Vec<Baseline>,
+    /// First return to the default parameters, and forget the named baselines.
+    pub reset: bool,
+    /// The most segments in one commit, if not 4,096.
+    pub batch_size: Option<NonZeroUsize>,
+}
+
+/// What monitoring did, and what `rhythm` then holds.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct MonitorSummary {
+    /// Segments that this job measured.
+    pub measured: u64,
+    /// Rows of `rhythm` called `sinus`.
+    pub sinus: u64,
+    /// Those called `jet`.
+    pub jet: u64,
+    /// Those called `unreadable`.
+    pub unreadable: u64,
+    /// Those judged against a baseline that nobody named.
+    pub baseline_assumed: u64,
+    /// Recordings of the lake that have no row there.
+    pub not_monitored: u64,
+    /// The parameters that differ from the defaults, as `name=value;name=value`.
+    pub params: String,
+}
+
+impl std::fmt::Display for MonitorSummary {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let all = self.sinus + self.jet + self.unreadable;
+        writeln!(
+            f,
+            "{all} fragments in `rhythm`, {} of them measured now",
+            self.measured
+        )?;
+        writeln!(
+            f,
+            "{:>9} sinus\n{:>9} jet\n{:>9} unreadable",
+            self.sinus, self.jet, self.unreadable
+        )?;
+        if self.baseline_assumed > 0 {
+            writeln!(
+                f,
+                "{} have an assumed baseline; --baseline names one",
+                self.baseline_assumed
+            )?;
+        }
+        if self.not_monitored > 0 {
+            writeln!(
+                f,
+                "{} recordings are not monitored; --where chooses others",
+                self.not_monitored
+            )?;
+        }
+        if !self.params.is_empty() {
+            writeln!(f, "Parameters: {}", self.params)?;
+        }
+        Ok(())
+    }
+}
+
+impl Lake {
+    /// Measures the fragments that have not been measured yet, and brings every call up to date.
+    pub fn monitor(
+        &self,
+        options: &MonitorOptions,
+        observer: &dyn Observer,
+    ) -> crate::Result<MonitorSummary> {
+        Ok(monitor(
+            &mut Writer::open(&self.store, observer)?,
+            options,
+            observer,
+        )?)
+    }
+}
+
+fn monitor(
+    lake: &mut Writer,
+    options: &MonitorOptions,
+    observer: &dyn Observer,
+) -> Result<MonitorSummary> {
+    let stored = Settings::load(lake)?;
+    let mut settings = stored.changed_by(options)?;
+    let mut chosen = chosen(lake, options)?;
+    chosen.extend(settings.named.iter().flat_map(Baseline::ecg_ids));
+    let recordings = Recordings::load(lake, &chosen)?;
+    if let Some(id) = options
+        .baselines
+        .iter()
+        .flat_map(Baseline::ecg_ids)
+        .find(|id| !recordings.has(id))
+    {
+        return Err(usage(format!(
+            "a baseline names the ecg_id '{id}', which the lake does not have"
+        )));
+    }
+    settings.keep_last_named(&recordings);
+
+    if !stored.measures_as(&settings) {
+        chosen.extend(monitored_ids(lake)?);
+        lake.remove(|part| Table::MONITORING.iter().any(|table| part.is_of(*table)));
+        settings.store_params(lake)?;
+        lake.commit()?;
+    }
+    let measured = measure(lake, &settings, chosen, options, observer)?;
+
+    let rows = |table| {
+        lake.next()
+            .parts_of(table)
+            .map(|part| part.rows)
+            .sum::<u64>()
+    };
+    if settings != stored || rows(Table::Rhythm) != rows(Table::Fragments) {
+        observer.begin("Calling", None);
+        let baselines = Baselines::choose(lake, &settings)?;
+        if let Some(unfit) = options
+            .baselines
+            .iter()
+            .find(|named| baselines.unfit.contains(named))
+        {
+            return Err(usage(format!(
+                "the baseline {unfit} has no readable fragment; name another"
+            )));
+        }
+        calls::rewrite(lake, &settings, &baselines)?;
+        settings.store_params(lake)?;
+        settings.store_named(lake)?;
+        carry_on(observer)?;
+        lake.commit()?;
+    }
+    let recordings: u64 = lake
+        .next()
+        .parts_of(Table::Ecgs)
+        .map(|part| part.rows)
+        .sum();
+    Ok(MonitorSummary {
+        measured,
+        not_monitored: recordings.saturating_sub(monitored_ids(lake)?.len() as u64),
+        params: settings.params.to_string(),
+        ..calls::count(lake)?
+    })
+}
+
+fn chosen(lake: &Writer, options: &MonitorOptions) -> Result<HashSet<String>> {
+    let session = Session::over(lake.snapshot.clone(), &Default::default())?;
+    let ids = session.ids_where(options.condition.as_deref().unwrap_or(MONITORED))?;
+    if ids.is_empty() && options.condition.is_none() {
+        return session.ids_where("true");
+    }
+    Ok(ids)
+}
+
+/// Shows `visit` the rows of a table as the next commit will leave it.
+fn scan(
+    lake: &Writer,
+    table: Table,
+    mut visit: impl FnMut(RecordBatch) -> Result<()>,
+) -> Result<()> {
+    lake.next()
+        .parts_of(table)
+        .try_for_each(|part| lake.snapshot.open(part)?.for_each(&mut visit))
+}
+
+fn monitored_ids(lake: &Writer) -> Result<HashSet<String>> {
+    let mut ids = HashSet::new();
+    scan(lake, Table::Fragments, |batch| {
+        ids.extend(texts(&batch, "ecg_id")?.iter().flatten().map(str::to_owned));
+        Ok(())
+    })?;
+    Ok(ids)
+}
+
+/// Runs `ecg_rhythm` on the chosen segments that lack features, and counts them.
+fn measure(
+    lake: &mut Writer,
+    settings: &Settings,
+    chosen: HashSet<String>,
+    options: &MonitorOptions,
+    observer: &dyn Observer,
+) -> Result<u64> {
+    let pending = Pending::load(
+        &lake.snapshot,
+        |part| part.is_of(Table::Fragments),
+        Some(chosen),
+    )?;
+    observer.begin("Monitoring", pending.count());
+    let reader = Arc::new(Reader::new(
+        &lake.snapshot,
+        "ecg_rhythm",
+        &Default::default(),
+    )?);
+    let batch_size = options.batch_size.map_or(BATCH_SIZE, Into::into);
+    let mut rows = Uncommitted::new(
+        MEASURED.map(|(table, _)| table.name().to_owned()).into(),
+        batch_size,
+    );
+    let (mut tasks, mut measured) = (Workers::start()?.queue(), 0);
+    let mut store = |batches: Result<Vec<RecordBatch>>| {
+        for batch in batches? {
+            let table = |(table, field): &(Table, &str)| {
+                Ok(RecordBatch::try_new(
+                    table.schema(),
+                    keyed_columns(&batch, field)?,
+                )?)
+            };
+            let segments = batch.num_rows() as u64;
+            rows.write(
+                &MEASURED.iter().map(table).collect::<Result<Vec<_>>>()?,
+                segments,
+                lake,
+            )?;
+            if rows.is_due() {
+                rows.commit(lake)?;
+            }
+            observer.advance(segments);
+            measured += segments;
+        }
+        carry_on(observer)
+    };
+    pending.for_each_task(batch_size, |task| {
+        let (reader, params) = (Arc::clone(&reader), lit(settings.params.to_string()));
+        tasks
+            .push(move || reader.apply(&task, vec![params]))
+            .map_or(Ok(()), &mut store)
+    })?;
+    std::iter::from_fn(|| tasks.pop()).try_for_each(store)?;
+    rows.commit(lake)?;
+    Ok(measured)
+}
+
+impl Writer {
+    /// Removes what monitoring found in these ECGs, and makes the other calls again without them.
+    pub(crate) fn remove_monitoring(&mut self, ids: &HashSet<String>) -> Result<()> {
+        let rows = Among::ids(ids);
+        self.remove_rows(Table::Baselines, rows)?;
+        self.remove_rows(
+            Table::Baselines,
+            Among {
+                column: "for_ecg_id",
+                values: ids,
+            },
+        )?;
+        if self.parts_with(Table::Fragments, rows)?.is_empty() {
+            return Ok(());
+        }
+        MEASURED
+            .iter()
+            .try_for_each(|(table, _)| self.remove_rows(*table, rows))?;
+        let settings = Settings::load(self)?;
+        if !settings.is_current() {
+            // Another release's features cannot be called. The next `monitor` measures them again.
+            self.remove(|part| part.is_of(Table::Rhythm));
+            return Ok(());
+        }
+        let baselines = Baselines::choose(self, &settings)?;
+        calls::rewrite(self, &settings, &baselines)
+    }
+}
