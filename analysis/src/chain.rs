@@ -3,7 +3,8 @@
 use crate::peaks::Picker;
 use crate::stages::*;
 use crate::{
-    Beat, Delineator, Ecg, Error, Fiducials, MarkedBeat, Measurements, MedianBeat, Params, Quality,
+    AngleEstimate, AngleEstimator, Beat, Delineator, Ecg, Error, Fiducials, MarkedBeat,
+    Measurements, MedianBeat, Params, Quality, Subject,
 };
 
 /// Inputs that belong to one ECG or to the program, and so are not parameters.
@@ -13,6 +14,10 @@ pub struct Options<'a> {
     pub beats: Option<&'a [MarkedBeat]>,
     /// Places the median beat's fiducials when `median_reanno_method` is `NNet`.
     pub delineator: Option<&'a dyn Delineator>,
+    /// Estimates the QRS-T angle. Without one there is no estimate.
+    pub angle_estimator: Option<&'a dyn AngleEstimator>,
+    /// Whose ECG it is. The estimate of the angle uses the age and the sex.
+    pub subject: Subject,
 }
 
 /// Everything found in one ECG. [`result_columns`](crate::result_columns) and
@@ -30,6 +35,8 @@ pub struct Analysis {
     pub measurements: Measurements,
     /// Whether they can be trusted.
     pub quality: Quality,
+    /// The estimated QRS-T angle.
+    pub angle_estimate: Option<AngleEstimate>,
     pub(crate) num_samples: usize,
     pub(crate) detection: Detection,
     pub(crate) picker: Option<Picker>,
@@ -43,8 +50,13 @@ pub fn analyze(ecg: &Ecg, params: &Params, options: &Options) -> Result<Analysis
     let beats = find_beats(&signals, &detection, options.beats, params)?;
     let mut median = median_beat(&signals, &detection, &beats, params)?;
     let fiducials = find_fiducials(&mut median, params, options.delineator)?;
+    let measurements = measure(&median, &fiducials, params);
+    let angle_estimate = (options.angle_estimator).map_or(Ok(None), |estimator| {
+        estimator.estimate(&median, &fiducials, &measurements, &options.subject)
+    });
     Ok(Analysis {
-        measurements: measure(&median, &fiducials, params),
+        angle_estimate: angle_estimate.map_err(Error::AngleEstimator)?,
+        measurements,
         quality: assess(&signals, &detection, &beats, &median, &fiducials, params)?,
         num_samples: signals.vm.len(),
         picker: Picker::is_used(&signals, params).then(|| Picker::new(params)),

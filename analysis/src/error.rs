@@ -60,6 +60,8 @@ pub enum Error {
     NoDelineator,
     #[error("the network could not mark the median beat: {0}")]
     Delineator(String),
+    #[error("the network could not estimate the QRS-T angle: {0}")]
+    AngleEstimator(String),
     #[error("a stage was given inputs that do not belong together: {0}")]
     Mismatch(&'static str),
 }

@@ -22,6 +22,7 @@
 //!
 //! Amplitudes are in mV, and positions are samples counted from 0.
 
+mod angle_estimate;
 mod beats;
 mod chain;
 mod columns;
@@ -51,6 +52,7 @@ mod signals;
 mod vcg;
 mod wavelets;
 
+pub use angle_estimate::{AngleEstimate, AngleEstimator};
 pub use beats::{Beat, BeatStatus, MarkedBeat};
 pub use chain::{Analysis, Options, analyze};
 pub use columns::{Column, Kind, Value, quality_columns, result_columns};

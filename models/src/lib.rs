@@ -14,8 +14,10 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod angle;
 mod fiducials;
 mod runtime;
 
+pub use angle::AngleNetwork;
 pub use fiducials::FiducialNetwork;
 pub use runtime::Error;

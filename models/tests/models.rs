@@ -1,5 +1,6 @@
 //! The embedded network on simulated ECGs, and a user's own model.
 
+mod angle;
 mod qtdb;
 
 use ecglake_analysis::{Analysis, Delineator, Ecg, Lead, MedianBeat, Options, Params, analyze};

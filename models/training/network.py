@@ -6,11 +6,11 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-import onnx
 import optax
 from numpy.typing import NDArray
 from onnx import helper, numpy_helper
 from pipeline import ANCHOR_STEP, CHANNELS, STEP_MS, STEPS
+from tracing import checked_model
 
 Weights = dict[str, Any]
 
@@ -146,13 +146,6 @@ def to_onnx(weights: Weights) -> bytes:
     x = node("Transpose", [x], perm=[1, 2, 0])
     node("Reshape", [x, constant("joined", [1, ROWS, STEPS])], "scores")
 
-    ends = [
-        [helper.make_tensor_value_info(name, onnx.TensorProto.FLOAT, [1, rows, STEPS])]
-        for name, rows in (("input", CHANNELS), ("scores", ROWS))
-    ]
-    graph = helper.make_graph(nodes, "fiducials", ends[0], ends[1], constants)
-    model = helper.make_model(
-        graph, opset_imports=[helper.make_opsetid("", 17)], ir_version=8
+    return checked_model(
+        nodes, constants, "fiducials", (1, CHANNELS, STEPS), (1, ROWS, STEPS)
     )
-    onnx.checker.check_model(model, full_check=True)
-    return bytes(model.SerializeToString())

@@ -24,6 +24,8 @@ class Signal:
     rate_hz: float
     mv: Array
     anchor: int = 0
+    age_years: float = np.nan
+    male: float = np.nan
 
 
 @dataclass
@@ -61,6 +63,14 @@ class Pipeline:
         for _, reply in self._ask(["inputs"], medians):
             yield reply.reshape(CHANNELS, STEPS)
 
+    def angle_inputs(self, ecgs: Iterable[Signal]) -> Iterator[Array]:
+        """The 12-lead unit vectors and four inputs. Empty without `qrst_angle_70`."""
+        return (reply.copy() for _, reply in self._ask(["angle-inputs"], ecgs))
+
+    def angles(self, ecgs: Iterable[Signal], model: Path) -> Iterator[Array]:
+        """The 12-lead unit vectors, then each lead set's estimate and interval."""
+        return (reply.copy() for _, reply in self._ask(["angles", str(model)], ecgs))
+
     def simulated(self, seed: int) -> Signal:
         reply = self._run(["simulated"], [np.array([1.0, seed])])
         return Signal(reply[1], reply[2:].reshape(12, -1))
@@ -73,10 +83,12 @@ class Pipeline:
             parts: list[Array] = []
             for signal in batch:
                 head = [
-                    3 + signal.mv.size,
+                    5 + signal.mv.size,
                     signal.rate_hz,
                     len(signal.mv),
                     signal.anchor,
+                    signal.age_years,
+                    signal.male,
                 ]
                 parts += [np.array(head), signal.mv.ravel()]
             replies = self._run(command, parts)

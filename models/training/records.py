@@ -24,9 +24,14 @@ RHYTHMS = {
 
 
 def read_ecg(header: Path) -> Signal:
-    """Both sets count µV, whatever gain the published LUDB headers state."""
+    """All our sets count µV, whatever gain the published LUDB headers state."""
     record = wfdb.rdrecord(str(header.with_suffix("")), physical=False)
     return Signal(record.fs, record.d_signal.T / 1000.0)
+
+
+def is_well_formed(header_text: str) -> bool:
+    """A few published headers run their first two lines together."""
+    return len(header_text.splitlines()[0].split()) in (4, 6)
 
 
 @dataclass
@@ -99,8 +104,7 @@ def chapman_rhythms(folder: Path, training: bool) -> dict[Path, str]:
     for header in sorted(folder.rglob("JS*.hea")):
         text = header.read_text()
         rhythm = next((name for code, name in RHYTHMS.items() if code in text), None)
-        # A few published headers run their first two lines together.
-        well_formed = len(text.splitlines()[0].split()) in (4, 6)
-        if rhythm and well_formed and (int(header.stem[2:]) % 2 == 0) == training:
+        wanted = (int(header.stem[2:]) % 2 == 0) == training
+        if rhythm and wanted and is_well_formed(text):
             rhythms[header] = rhythm
     return rhythms

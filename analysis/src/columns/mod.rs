@@ -1,5 +1,6 @@
 //! Every measurement, declared once: name, unit, description and value.
 
+mod angle_estimate;
 mod atrial;
 mod beats;
 mod leads;
@@ -115,6 +116,7 @@ pub fn result_columns() -> &'static [Column] {
             leads::declare,
             loops::declare,
             atrial::declare,
+            angle_estimate::declare,
         ] {
             declare(&mut table);
         }

@@ -2,25 +2,32 @@
 //!
 //! `training_pipe COMMAND [MODEL]` turns each frame on standard input into one on standard
 //! output. A frame is a count, then that many numbers, all little-endian f64. An ECG or a
-//! median beat is its sampling rate, its number of leads, its anchor, and the leads in mV.
+//! median beat is its sampling rate, its number of leads, its anchor, the age in years and
+//! whether the subject is male (NaN if not known), and the leads in mV.
 //!
 //! | Command | Request | Reply |
 //! |---|---|---|
 //! | `medians` | A 12-lead ECG | The anchor; with a model Pon, Poff, Qon, Qoff and Toff from the anchor, the doubt, and the `INTERVALS`, else NaN for these; the 12 widened median beats. Nothing if the analysis fails |
 //! | `inputs` | A median beat | The network's input |
+//! | `angle-inputs` | A 12-lead ECG | Its two unit vectors; the angle network's input for I, II and V1 to V6; the same from each of the three reduced lead sets alone, or NaN. Nothing without `qrst_angle_70` |
+//! | `angles` | A 12-lead ECG | Its two unit vectors; the estimate and its interval from each of the four lead sets alone, or NaN. Nothing without `qrst_angle_70` |
 //! | `simulated` | A seed | The sampling rate and the 12 leads of a simulated ECG |
+
+mod angles;
 
 use std::error::Error;
 use std::io::{BufRead, BufWriter, Read, Write};
 use std::sync::OnceLock;
 
 use ecglake_analysis::{
-    Delineation, Delineator, Ecg, Lead, MedianBeat, Options, Params, Value, analyze, result_columns,
+    Delineation, Delineator, Ecg, Lead, MedianBeat, Options, Params, Subject, Value, analyze,
+    result_columns,
 };
-use ecglake_models::FiducialNetwork;
+use ecglake_models::{AngleNetwork, FiducialNetwork};
 use ecglake_simulator::Simulation;
 
-const USAGE: &str = "usage: training_pipe (medians [MODEL] | inputs | simulated)";
+const USAGE: &str =
+    "usage: training_pipe (medians [MODEL] | inputs | angle-inputs | angles MODEL | simulated)";
 const INTERVALS: [&str; 5] = ["p_dur", "pr_int", "qrs_int", "qt_int", "hr"];
 
 /// Keeps the median beat as a network sees it.
@@ -38,11 +45,34 @@ impl Delineator for Tap<'_> {
     }
 }
 
-fn medians(rate_hz: f64, leads: &[&[f64]], network: Option<&FiducialNetwork>) -> Option<Vec<f64>> {
+/// The networks that a command runs.
+#[derive(Default)]
+struct Networks {
+    fiducials: Option<FiducialNetwork>,
+    angle: Option<AngleNetwork>,
+}
+
+impl Networks {
+    fn load(command: &str, onnx: Option<Vec<u8>>) -> Result<Self, ecglake_models::Error> {
+        let mut networks = Self::default();
+        if command.starts_with("angle") {
+            networks.fiducials = Some(FiducialNetwork::embedded());
+            networks.angle = onnx.map(AngleNetwork::from_bytes).transpose()?;
+        } else {
+            networks.fiducials = onnx.map(FiducialNetwork::from_bytes).transpose()?;
+        }
+        Ok(networks)
+    }
+}
+
+fn twelve_leads(rate_hz: f64, leads: &[&[f64]]) -> Option<Ecg> {
     let leads = Lead::STANDARD
         .into_iter()
         .zip(leads.iter().map(|mv| mv.to_vec()));
-    let ecg = Ecg::try_new(rate_hz, leads.collect()).ok()?;
+    Ecg::try_new(rate_hz, leads.collect()).ok()
+}
+
+fn medians(ecg: &Ecg, network: Option<&FiducialNetwork>) -> Option<Vec<f64>> {
     let tap = Tap {
         network,
         seen: OnceLock::new(),
@@ -51,7 +81,7 @@ fn medians(rate_hz: f64, leads: &[&[f64]], network: Option<&FiducialNetwork>) ->
         delineator: Some(&tap),
         ..Options::default()
     };
-    let analysis = analyze(&ecg, &Params::default(), &options).ok()?;
+    let analysis = analyze(ecg, &Params::default(), &options).ok()?;
     let (median, found) = (tap.seen.get()?, analysis.fiducials);
 
     let mut reply = vec![median.anchor as f64];
@@ -89,11 +119,7 @@ fn read_numbers(source: &mut impl Read, count: usize) -> std::io::Result<Vec<f64
 }
 
 /// The reply to a request for `command`.
-fn reply(
-    command: &str,
-    request: &[f64],
-    network: Option<&FiducialNetwork>,
-) -> Result<Vec<f64>, Box<dyn Error>> {
+fn reply(command: &str, request: &[f64], networks: &Networks) -> Result<Vec<f64>, Box<dyn Error>> {
     if let ("simulated", &[seed]) = (command, request) {
         let mut recording = Simulation::varied(seed as u64).recording()?;
         let leads = recording.leads(0..recording.num_samples)?;
@@ -102,13 +128,29 @@ fn reply(
             .chain(samples)
             .collect());
     }
-    let [rate_hz, num_leads, anchor, samples @ ..] = request else {
+    let [rate_hz, num_leads, anchor, age_years, male, samples @ ..] = request else {
         return Err("a request is too short".into());
     };
     let len = samples.len() / (*num_leads as usize).max(1);
     let leads: Vec<_> = samples.chunks(len.max(1)).collect();
+    let options = Options {
+        delineator: networks.fiducials.as_ref().map(|network| network as _),
+        angle_estimator: networks.angle.as_ref().map(|network| network as _),
+        subject: Subject {
+            age_years: Some(*age_years),
+            male: (!male.is_nan()).then_some(*male > 0.0),
+            ..Subject::default()
+        },
+        ..Options::default()
+    };
+    let of_ecg = |reply: &dyn Fn(&Ecg) -> Option<Vec<f64>>| {
+        let ecg = twelve_leads(*rate_hz, &leads);
+        Ok(ecg.as_ref().and_then(reply).unwrap_or_default())
+    };
     match command {
-        "medians" => Ok(medians(*rate_hz, &leads, network).unwrap_or_default()),
+        "medians" => of_ecg(&|ecg| medians(ecg, networks.fiducials.as_ref())),
+        "angle-inputs" => of_ecg(&|ecg| angles::inputs(ecg, &options)),
+        "angles" => of_ecg(&|ecg| angles::estimates(ecg, &options)),
         "inputs" => {
             let input = FiducialNetwork::input(*rate_hz, &leads, *anchor as usize);
             Ok(input
@@ -124,7 +166,7 @@ fn reply(
 fn main() -> Result<(), Box<dyn Error>> {
     let command = std::env::args().nth(1).ok_or(USAGE)?;
     let onnx = std::env::args_os().nth(2).map(std::fs::read).transpose()?;
-    let network = onnx.map(FiducialNetwork::from_bytes).transpose()?;
+    let networks = Networks::load(&command, onnx)?;
     let mut source = std::io::stdin().lock();
     let mut sink = BufWriter::with_capacity(1 << 16, std::io::stdout().lock());
     while !source.fill_buf()?.is_empty() {
@@ -135,7 +177,7 @@ fn main() -> Result<(), Box<dyn Error>> {
         let reply = reply(
             &command,
             &read_numbers(&mut source, count as usize)?,
-            network.as_ref(),
+            &networks,
         )?;
         for x in std::iter::once(reply.len() as f64).chain(reply) {
             sink.write_all(&x.to_le_bytes())?;
