@@ -2,6 +2,7 @@
 //! one program because each links DataFusion.
 #![cfg(unix)]
 
+mod angle;
 mod archives;
 mod cohorts;
 mod convert;

@@ -23,6 +23,7 @@ use crate::sql::scan::Stored;
 pub(crate) struct Reader {
     context: SessionContext,
     signals: Stored,
+    ecg: Expr,
     function: Arc<ScalarUDF>,
 }
 
@@ -34,6 +35,7 @@ impl Reader {
         Ok(Self {
             context: bare_context(snapshot, 1, None)?,
             signals: Stored::whole(Table::Signals, &snapshot.manifest),
+            ecg: ecg_struct(snapshot),
             function: found.with_context(|| format!("{function} is not among the functions"))?,
         })
     }
@@ -54,7 +56,9 @@ impl Reader {
                 .map(|row| lit(format!("{}{}", row.ecg_id, row.segment)));
             segments = segments.filter(key.in_list(wanted.collect(), false))?;
         }
-        let found = self.function.call([vec![ecg_struct()], arguments].concat());
+        let found = self
+            .function
+            .call([vec![self.ecg.clone()], arguments].concat());
         let frame = segments.select([ident("ecg_id"), ident("segment"), found.alias("found")])?;
         let batches = Session::stream(frame)?.collect::<crate::Result<Vec<_>>>()?;
         anyhow::ensure!(

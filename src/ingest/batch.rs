@@ -5,12 +5,14 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use anyhow::Result;
-use datafusion::arrow::array::{ArrayRef, BooleanArray, RecordBatch, StringArray};
+use datafusion::arrow::array::{Array, ArrayRef, BooleanArray, RecordBatch, StringArray};
 use datafusion::arrow::compute::filter_record_batch;
+use datafusion::arrow::datatypes::Float64Type;
+use ecglake_formats::Sex;
 use ecglake_udfs::signals::{self, Segment};
 
 use crate::lake::edit::Among;
-use crate::lake::parquet::texts;
+use crate::lake::parquet::{numbers, texts};
 use crate::lake::rows::{
     ANNOTATIONS, AnnotationRow, ECGS, ERRORS, EcgRow, ErrorRow, FILES, FileRow, Status,
 };
@@ -164,6 +166,7 @@ impl Changes {
     }
 
     /// Replaces the rows of `ecgs` that came from the files which were read again.
+    /// An analysis rests on the age and the sex, so it goes when they change.
     fn refresh_metadata(&mut self, lake: &mut Writer) -> Result<()> {
         let ids = self.reread.iter().map(|row| row.ecg_id.clone()).collect();
         let mut reread: HashMap<_, _> = self
@@ -171,15 +174,28 @@ impl Changes {
             .drain(..)
             .map(|row| (row.source_path.clone(), row))
             .collect();
+        let mut stale = HashSet::new();
         for part in lake.parts_with(Table::Ecgs, Among::ids(&ids))? {
             lake.rewrite(&[part], |batch| {
                 let (ids, paths) = (texts(&batch, "ecg_id")?, texts(&batch, "source_path")?);
+                let (ages, sexes) = (
+                    numbers::<Float64Type>(&batch, "age_years")?,
+                    texts(&batch, "sex")?,
+                );
                 let stays = |row| {
                     let is_reread = reread
                         .get(paths.value(row))
                         .is_some_and(|new| new.ecg_id == ids.value(row));
-                    self.ecgs
-                        .extend(is_reread.then(|| reread.remove(paths.value(row))).flatten());
+                    if let Some(new) = is_reread.then(|| reread.remove(paths.value(row))).flatten()
+                    {
+                        let age = ages.is_valid(row).then(|| ages.value(row));
+                        let male = sexes.is_valid(row).then(|| sexes.value(row) == "male");
+                        let new_male = new.metadata.sex.map(|sex| sex == Sex::Male);
+                        if (age, male) != (new.metadata.age_years, new_male) {
+                            stale.insert(new.ecg_id.clone());
+                        }
+                        self.ecgs.push(new);
+                    }
                     Some(!is_reread)
                 };
                 Ok(filter_record_batch(
@@ -188,7 +204,7 @@ impl Changes {
                 )?)
             })?;
         }
-        Ok(())
+        lake.remove_analyses(&stale)
     }
 }
 

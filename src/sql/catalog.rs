@@ -15,8 +15,10 @@ use ecglake_udfs::tables::Columns;
 use super::samples::{Samples, Shape, Waves};
 use super::scan::Stored;
 use super::similar::{SimilarEcgs, shape};
+use super::subjects::Subjects;
 use crate::lake::manifest::Manifest;
 use crate::lake::rows::BOOKKEEPING;
+use crate::lake::snapshot::Snapshot;
 use crate::lake::table::Table;
 
 macro_rules! views {
@@ -43,18 +45,19 @@ const UNFOLDED: [(&str, Waves, Shape); 4] = [
     ("median_samples_wide", Waves::Medians, Shape::Wide),
 ];
 
-/// A row of `signals` as one value, as the functions take it.
-pub(crate) fn ecg_struct() -> Expr {
-    row_struct(&Table::Signals.schema())
-}
-
-fn row_struct(schema: &Schema) -> Expr {
-    let fields = schema.fields().iter();
+/// A row of `signals`, with its ECG's age and sex, as one value for the functions.
+pub(crate) fn ecg_struct(snapshot: &Snapshot) -> Expr {
+    let subject = Subjects::fields(snapshot).map(|(name, value)| [lit(name), value]);
     named_struct(
-        fields
-            .flat_map(|field| [lit(field.name()), ident(field.name())])
+        named_columns(&Table::Signals.schema())
+            .chain(subject.concat())
             .collect(),
     )
+}
+
+fn named_columns(schema: &Schema) -> impl Iterator<Item = Expr> {
+    let fields = schema.fields().iter();
+    fields.flat_map(|field| [lit(field.name()), ident(field.name())])
 }
 
 /// `table` as SQL shows it for one run.
@@ -79,7 +82,8 @@ pub(crate) fn stored(table: Table, manifest: &Manifest, run: &str) -> Stored {
 }
 
 /// Registers the tables of `run` under their plain names, and every run's under `RUN.TABLE`.
-pub(super) fn register(context: &SessionContext, manifest: &Manifest, run: &str) -> Result<()> {
+pub(super) fn register(context: &SessionContext, snapshot: &Snapshot, run: &str) -> Result<()> {
+    let manifest = &snapshot.manifest;
     for table in Table::PUBLIC {
         context.register_table(table.name(), Arc::new(stored(table, manifest, run)))?;
     }
@@ -96,8 +100,11 @@ pub(super) fn register(context: &SessionContext, manifest: &Manifest, run: &str)
         context.register_table(name, Arc::new(Samples::new(source, waves, shape)))?;
     }
     let signals = context.read_table(Arc::new(Stored::whole(Table::Signals, manifest)))?;
-    let waveforms =
-        signals.select([ident("ecg_id"), ident("segment"), ecg_struct().alias("ecg")])?;
+    let waveforms = signals.select([
+        ident("ecg_id"),
+        ident("segment"),
+        ecg_struct(snapshot).alias("ecg"),
+    ])?;
     context.register_table("waveforms", waveforms.into_view())?;
 
     let medians = stored(Table::Medians, manifest, run);
@@ -110,7 +117,7 @@ pub(super) fn register(context: &SessionContext, manifest: &Manifest, run: &str)
     let median_beats = context.read_table(Arc::new(medians.clone()))?.select([
         ident("ecg_id"),
         ident("segment"),
-        row_struct(&medians.schema()).alias("median"),
+        named_struct(named_columns(&medians.schema()).collect()).alias("median"),
     ])?;
     context.register_table("median_beats", median_beats.into_view())?;
     context.register_udtf(

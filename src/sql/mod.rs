@@ -7,6 +7,7 @@ mod polars;
 mod samples;
 pub(crate) mod scan;
 mod similar;
+mod subjects;
 mod user_table;
 mod using;
 
@@ -167,7 +168,7 @@ impl Session {
         }
         context.register_udf(help::pseudonym(options.key.clone()));
         let run = options.run.as_deref().unwrap_or(DEFAULT_RUN).to_owned();
-        catalog::register(&context, &snapshot.manifest, &run)?;
+        catalog::register(&context, &snapshot, &run)?;
         Ok(Self {
             context,
             snapshot,

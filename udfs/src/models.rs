@@ -4,18 +4,20 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use ecglake_analysis::Options;
-use ecglake_models::FiducialNetwork;
+use ecglake_models::{AngleNetwork, FiducialNetwork};
 
 /// The networks that the functions use: by default, the embedded ones.
 #[derive(Clone)]
 pub struct Models {
     fiducials: Arc<FiducialNetwork>,
+    angle: Arc<AngleNetwork>,
 }
 
 impl Default for Models {
     fn default() -> Self {
         Self {
             fiducials: Arc::new(FiducialNetwork::embedded()),
+            angle: Arc::new(AngleNetwork::embedded()),
         }
     }
 }
@@ -29,12 +31,17 @@ impl Models {
 
     /// Each model's role and the hash of its file.
     pub fn versions(&self) -> BTreeMap<String, String> {
-        [("fiducials".into(), self.fiducials.version())].into()
+        [
+            ("angle".into(), self.angle.version()),
+            ("fiducials".into(), self.fiducials.version()),
+        ]
+        .into()
     }
 
     pub(crate) fn options(&self) -> Options<'_> {
         Options {
             delineator: Some(&*self.fiducials),
+            angle_estimator: Some(&*self.angle),
             ..Options::default()
         }
     }

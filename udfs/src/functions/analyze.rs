@@ -4,14 +4,14 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, LazyLock};
 
 use datafusion::arrow::array::{ArrayRef, AsArray};
-use datafusion::arrow::datatypes::DataType;
-use datafusion::common::Result;
+use datafusion::arrow::datatypes::{DataType, Float64Type};
+use datafusion::common::{Result, exec_err};
 use datafusion::logical_expr::ScalarUDF;
-use ecglake_analysis::{MarkedBeat, Options, Params, analyze};
+use ecglake_analysis::{MarkedBeat, Options, Params, Subject, analyze};
 
 use super::{ECG, PARAMS};
 use crate::Models;
-use crate::fields::text_at;
+use crate::fields::{Record, at, text_at};
 use crate::function::{Argument, Declaration, Takes, argument, each_row};
 use crate::settings::{Anno, ParamsColumn};
 use crate::signals::{Segment, Segments};
@@ -53,7 +53,8 @@ pub(super) fn function(models: &Models) -> Arc<ScalarUDF> {
     Declaration {
         name: "ecg_analyze",
         description: "Analyses an ECG as the `analyze` job does. The fields `results`, `beats`, `medians` and `quality` \
-                      have the columns of those tables. If the analysis fails they are NULL, and `error` says why.",
+                      have the columns of those tables. If the analysis fails they are NULL, and `error` says why. \
+                      The ECG's fields `age_years` and `sex`, where known, help the estimate of the QRS-T angle.",
         required: &[ECG],
         optional: &[PARAMS, ANNO],
         example: "select ecg_id, ecg_analyze(ecg, 'transform_matrix_str=Dower')['results']['svg_area_mag'] from waveforms",
@@ -62,15 +63,32 @@ pub(super) fn function(models: &Models) -> Arc<ScalarUDF> {
     .with_body(move |arguments| invoke(arguments, &models))
 }
 
-fn invoke(arguments: &[ArrayRef], models: &Models) -> Result<ArrayRef> {
+pub(super) fn invoke(arguments: &[ArrayRef], models: &Models) -> Result<ArrayRef> {
     let segments = Segments::try_new(&arguments[0])?;
     let params = ParamsColumn::try_new(&arguments[1])?;
+    let record = Record(arguments[0].as_struct());
+    let (ages, sexes) = (
+        record.numbers::<Float64Type>("age_years")?,
+        record.texts("sex")?,
+    );
+    if let Some(other) = sexes
+        .iter()
+        .flatten()
+        .find(|sex| !["female", "male"].contains(sex))
+    {
+        return exec_err!("the field sex must be 'female', 'male' or NULL, not '{other}'");
+    }
     let outcomes = each_row(arguments[0].len(), |row| {
         let segment = segments.get(row)?;
         let anno = text_at(arguments[2].as_string(), row);
+        let subject = Subject {
+            age_years: at(&ages, row),
+            male: text_at(&sexes, row).map(|sex| sex == "male"),
+            ..Subject::default()
+        };
         // One ECG that meets a bug must not end a job of millions.
         let outcome = catch_unwind(AssertUnwindSafe(|| {
-            analyze_segment(&segment, params.get(row), anno, models)
+            analyze_segment(&segment, subject, params.get(row), anno, models)
         }));
         Some(outcome.unwrap_or_else(|_| {
             Err("ecglake failed on this ECG through a fault of its own; please report it".into())
@@ -83,6 +101,7 @@ fn invoke(arguments: &[ArrayRef], models: &Models) -> Result<ArrayRef> {
 
 fn analyze_segment(
     segment: &Segment,
+    subject: Subject,
     params: &Params,
     anno: Option<&str>,
     models: &Models,
@@ -98,6 +117,7 @@ fn analyze_segment(
         .unwrap_or_default();
     let options = Options {
         beats: Some(&beats[..]).filter(|beats| !beats.is_empty()),
+        subject,
         ..models.options()
     };
     let analysis = segment

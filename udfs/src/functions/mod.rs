@@ -1,6 +1,7 @@
 //! The SQL functions.
 
 mod analyze;
+mod angle;
 mod formulas;
 mod rhythm;
 mod similarity;
@@ -25,6 +26,7 @@ pub fn functions(models: &Models) -> Vec<Arc<ScalarUDF>> {
     [
         vec![analyze::function(models), similarity::function()],
         stages::functions(models),
+        vec![angle::function(models)],
         formulas::functions(),
         rhythm::functions(),
     ]

@@ -1,0 +1,174 @@
+//! The age and the sex of `ecgs`, looked up for rows of `signals`.
+//!
+//! A join would do the same, but may choose to hold or to sort the signals.
+
+use std::hash::{Hash, Hasher};
+use std::sync::{Arc, OnceLock};
+
+use anyhow::Result;
+use datafusion::arrow::array::{ArrayRef, AsArray, Float32Array, StringArray};
+use datafusion::arrow::datatypes::{DataType, Float64Type};
+use datafusion::common::exec_datafusion_err;
+use datafusion::logical_expr::{
+    ColumnarValue, ScalarFunctionArgs, ScalarUDF, ScalarUDFImpl, Signature, Volatility,
+};
+use datafusion::prelude::{Expr, ident};
+
+use crate::lake::parquet::{numbers, texts};
+use crate::lake::snapshot::Snapshot;
+use crate::lake::table::Table;
+
+/// One ECG in 16 bytes.
+struct Entry {
+    key: Key,
+    male: Option<bool>,
+    /// NaN is not known.
+    age_years: f32,
+}
+
+/// 88 bits of an `ecg_id`, which is a hash.
+type Key = [u8; 11];
+
+fn key(ecg_id: &str) -> Option<Key> {
+    let bytes = u128::from_str_radix(ecg_id, 16).ok()?.to_le_bytes();
+    bytes.first_chunk().copied()
+}
+
+/// It reads `ecgs` when it is first asked.
+pub(crate) struct Subjects {
+    snapshot: Snapshot,
+    sorted: OnceLock<Result<Vec<Entry>>>,
+}
+
+impl Subjects {
+    /// The names and the values of `age_years` and `sex`, for a table with `ecg_id`.
+    pub fn fields(snapshot: &Snapshot) -> [(&'static str, Expr); 2] {
+        let subjects = Arc::new(Self {
+            snapshot: snapshot.clone(),
+            sorted: OnceLock::new(),
+        });
+        [Field::Age, Field::Sex].map(|field| {
+            let lookup = ScalarUDF::from(Lookup {
+                field,
+                subjects: Arc::clone(&subjects),
+                signature: Signature::exact(vec![DataType::Utf8], Volatility::Immutable),
+            });
+            (field.name(), lookup.call(vec![ident("ecg_id")]))
+        })
+    }
+
+    fn sorted(&self) -> &Result<Vec<Entry>> {
+        // Reading blocks, and a query runs on the threads that serve the reads.
+        let read = || tokio::task::block_in_place(|| self.sorted.get_or_init(|| self.read()));
+        self.sorted.get().unwrap_or_else(read)
+    }
+
+    fn read(&self) -> Result<Vec<Entry>> {
+        let parts = || self.snapshot.manifest.parts_of(Table::Ecgs);
+        let mut entries = Vec::new();
+        entries.try_reserve_exact(parts().map(|part| part.rows as usize).sum())?;
+        for part in parts() {
+            let reader = self.snapshot.open(part)?;
+            let reader = reader.select(&["ecg_id", "age_years", "sex"])?;
+            reader.for_each(|batch| {
+                let ages = numbers::<Float64Type>(&batch, "age_years")?;
+                let rows = texts(&batch, "ecg_id")?.iter().zip(ages);
+                entries.extend(
+                    rows.zip(texts(&batch, "sex")?)
+                        .filter_map(|((id, age), sex)| {
+                            Some(Entry {
+                                key: key(id?)?,
+                                male: sex.map(|sex| sex == "male"),
+                                age_years: age.map_or(f32::NAN, |years| years as f32),
+                            })
+                        }),
+                );
+                Ok(())
+            })?;
+        }
+        entries.sort_unstable_by_key(|entry| entry.key);
+        Ok(entries)
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Hash)]
+enum Field {
+    Age,
+    Sex,
+}
+
+impl Field {
+    fn name(self) -> &'static str {
+        match self {
+            Self::Age => "age_years",
+            Self::Sex => "sex",
+        }
+    }
+}
+
+struct Lookup {
+    field: Field,
+    subjects: Arc<Subjects>,
+    signature: Signature,
+}
+
+impl ScalarUDFImpl for Lookup {
+    fn name(&self) -> &str {
+        self.field.name()
+    }
+
+    fn signature(&self) -> &Signature {
+        &self.signature
+    }
+
+    fn return_type(&self, _: &[DataType]) -> datafusion::common::Result<DataType> {
+        Ok(match self.field {
+            Field::Age => DataType::Float32,
+            Field::Sex => DataType::Utf8,
+        })
+    }
+
+    fn invoke_with_args(
+        &self,
+        call: ScalarFunctionArgs,
+    ) -> datafusion::common::Result<ColumnarValue> {
+        let sorted = self.subjects.sorted().as_ref();
+        let sorted = sorted.map_err(|error| exec_datafusion_err!("{error:#}"))?;
+        let ids = call.args[0].to_array(call.number_rows)?;
+        let entries = ids.as_string::<i32>().iter().map(|id| {
+            let found = sorted.binary_search_by_key(&key(id?)?, |entry| entry.key);
+            Some(&sorted[found.ok()?])
+        });
+        let values: ArrayRef = match self.field {
+            Field::Age => {
+                Arc::new(Float32Array::from_iter(entries.map(|entry| {
+                    Some(entry?.age_years).filter(|years| !years.is_nan())
+                })))
+            }
+            Field::Sex => Arc::new(StringArray::from_iter(
+                entries.map(|entry| Some(if entry?.male? { "male" } else { "female" })),
+            )),
+        };
+        Ok(ColumnarValue::Array(values))
+    }
+}
+
+impl std::fmt::Debug for Lookup {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        self.field.fmt(f)
+    }
+}
+
+impl PartialEq for Lookup {
+    fn eq(&self, other: &Self) -> bool {
+        self.field == other.field && Arc::ptr_eq(&self.subjects, &other.subjects)
+    }
+}
+
+impl Eq for Lookup {}
+
+impl Hash for Lookup {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.field.hash(state);
+    }
+}
