@@ -25,7 +25,8 @@ pub type Result<T> = std::result::Result<T, Error>;
 impl Error {
     pub(crate) fn is_outdated(error: &anyhow::Error) -> bool {
         error.chain().any(|cause| {
-            cause.is::<Vanished>() || matches!(cause.downcast_ref(), Some(Error::Outdated))
+            cause.to_string().contains(VANISHED)
+                || matches!(cause.downcast_ref(), Some(Error::Outdated))
         })
     }
 }
@@ -41,9 +42,8 @@ impl From<anyhow::Error> for Error {
 }
 
 /// Marks a file that a reader's manifest lists and a later one does not.
-#[derive(Debug, thiserror::Error)]
-#[error("{0} has been replaced")]
-pub(crate) struct Vanished(pub String);
+/// It is found by its words, because Parquet readers pass a cause on as text.
+pub(crate) const VANISHED: &str = "has been replaced by a later commit";
 
 /// The chain of causes on one line. Many errors already quote their cause,
 /// which is then not repeated.

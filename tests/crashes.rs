@@ -12,7 +12,7 @@ use crate::support::*;
 
 const KILLS: usize = 50;
 
-/// Jobs that add, replace, merge and delete, each with the lake before and after it.
+/// Jobs that add, replace, monitor, merge and delete, each with the lake before and after it.
 struct Trial {
     scratch: Scratch,
     lake: PathBuf,
@@ -46,6 +46,7 @@ impl Trial {
         ));
         for command in [
             &run,
+            "monitor --batch-size 3",
             "compact",
             "delete --where `source_path like '%2.hea'`",
         ] {
@@ -248,7 +249,7 @@ fn a_full_disk_ends_the_job() {
     let mut trial = on_disk(6);
     let mut failures = 0;
     for blocks in [0, 1, 8, 30, 60, 120, 240] {
-        for step in [0, 3] {
+        for step in [0, 4] {
             let mut limited = trial.scratch.program("/bin/sh");
             limited.args([
                 "-c",

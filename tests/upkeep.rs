@@ -155,6 +155,24 @@ fn readers_see_whole_commits_while_a_writer_works() {
 }
 
 #[test]
+fn a_session_whose_files_were_merged_says_so() {
+    let scratch = in_small_parts(3);
+    let lake = ecglake::Lake::open(scratch.path("lake").to_str().unwrap()).unwrap();
+    let [fresh, used] = [0, 1].map(|_| lake.session(&Default::default()).unwrap());
+    let read = |session: &ecglake::Session| {
+        session
+            .sql("select sum(hr) from results")?
+            .try_for_each(|batch| batch.map(drop))
+    };
+    // This one then fails at the data, and the other at the footers.
+    read(&used).unwrap();
+    scratch.ok("compact");
+    for session in [fresh, used] {
+        assert!(matches!(read(&session), Err(ecglake::Error::Outdated)));
+    }
+}
+
+#[test]
 fn a_query_spills_within_its_memory_limit() {
     let scratch = Scratch::with_ecgs(30);
     scratch.ok("ingest ecgs");

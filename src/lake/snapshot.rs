@@ -14,7 +14,7 @@ use object_store::{
 };
 
 use super::manifest::{Manifest, staged};
-use crate::error::Vanished;
+use crate::error::VANISHED;
 use crate::store::{Store, unless_missing};
 
 /// A manifest, and a way to read its parts.
@@ -69,17 +69,17 @@ impl Parts {
             newest.version != self.version
                 && !newest.parts.iter().any(|part| part.path == path.as_ref())
         });
-        let source: Box<dyn std::error::Error + Send + Sync> = if replaced {
-            Box::new(Vanished(path.to_string()))
+        let cause = if replaced {
+            format!("{path} {VANISHED}")
         } else {
-            Box::from(format!(
+            format!(
                 "{}/{path} is missing; `ecglake verify` lists the damage",
                 self.store.location
-            ))
+            )
         };
         Err(object_store::Error::Generic {
             store: "lake",
-            source,
+            source: cause.into(),
         })
     }
 

@@ -16,6 +16,8 @@ KEYS = {
     "quality": ["run", "ecg_id", "segment"],
     "errors": ["run", "source_path", "segment"],
     "runs": ["name"],
+    "rhythm": ["ecg_id", "segment"],
+    "rhythm_beats": ["ecg_id", "segment", "beat"],
 }
 
 

@@ -13,7 +13,7 @@ use ecglake::datafusion::parquet::arrow::arrow_reader::ParquetRecordBatchReaderB
 use super::{PROJECT, files_under};
 
 /// Each table, and the columns that tell its rows apart.
-pub const TABLES: [(&str, &[&str]); 10] = [
+pub const TABLES: [(&str, &[&str]); 12] = [
     ("ecgs", &["ecg_id"]),
     ("signals", &["ecg_id", "segment"]),
     ("files", &["source_path"]),
@@ -24,6 +24,8 @@ pub const TABLES: [(&str, &[&str]); 10] = [
     ("quality", &["run", "ecg_id", "segment"]),
     ("errors", &["run", "source_path", "segment"]),
     ("runs", &["name"]),
+    ("rhythm", &["ecg_id", "segment"]),
+    ("rhythm_beats", &["ecg_id", "segment", "beat"]),
 ];
 
 pub fn batches(file: &Path) -> Vec<RecordBatch> {
