@@ -86,6 +86,18 @@ def holter(scratch: Path) -> None:
         shutil.rmtree(lake)
 
 
+def plots(scratch: Path) -> None:
+    count, lake, folder = 1000, scratch / "lake", scratch / "plots"
+    faults = ("--pvcs", 0.05, "--noise", 0.02)
+    ecglake("simulate", "--to", scratch / "ecgs", "--count", count, *faults)
+    ecglake("run", scratch / "ecgs", "--lake", lake)
+    timing, summary = ecglake("plot", "--lake", lake, "--where=true", "--to", folder)
+    if len(list(folder.glob("*.png"))) != count:
+        raise SystemExit(summary)
+    figure = f"{timing.wall_s:.0f} s, {timing.cpu_s:.0f} s of processor time"
+    report(f"{count:,} summary figures as PNG", figure, "under 60 s")
+
+
 def enlarge(seed: Path, lake: Path, rows: int) -> None:
     """Repeats one batch's rows under new ids, in files as `analyze` writes them."""
     parts = []
@@ -133,7 +145,7 @@ def main() -> None:
     parser.add_argument(
         "--rows", type=int, default=1_000_000, help="default: a million"
     )
-    parser.add_argument("--only", choices=["ecgs", "holter", "cohort"])
+    parser.add_argument("--only", choices=["ecgs", "holter", "plots", "cohort"])
     parser.add_argument("--check-usage", action="store_true", help=argparse.SUPPRESS)
     arguments = parser.parse_args()
     if arguments.check_usage:
@@ -141,6 +153,7 @@ def main() -> None:
     parts: dict[str, Callable[[Path], None]] = {
         "ecgs": lambda scratch: many_ecgs(scratch, arguments.ecgs),
         "holter": holter,
+        "plots": plots,
         "cohort": lambda scratch: cohort(scratch, arguments.rows),
     }
     print("| What | Measured | Target |\n|---|---|---|")

@@ -13,6 +13,7 @@ mod increments;
 mod main_job;
 mod manual;
 mod monitor;
+mod plot;
 mod privacy;
 mod real_data;
 mod reference_cases;

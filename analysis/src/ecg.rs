@@ -55,6 +55,11 @@ impl Ecg {
         self.sample_rate_hz
     }
 
+    /// The leads that have only a label.
+    pub fn other_leads(&self) -> &[(String, Vec<f64>)] {
+        &self.leads.others
+    }
+
     /// The leads with a standard name.
     pub fn leads(&self) -> &Leads {
         &self.leads.named

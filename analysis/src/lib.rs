@@ -45,6 +45,7 @@ mod offset;
 mod pacing;
 mod params;
 mod peaks;
+mod picking;
 mod quality;
 mod selection;
 mod series;
@@ -91,6 +92,8 @@ pub mod stages {
     pub use crate::gaps::Gaps;
     pub use crate::measure::{Shifted, measure, sensitivity};
     pub use crate::median::median_beat;
+    #[doc(hidden)]
+    pub use crate::picking::{Picking, picking};
     pub use crate::quality::assess;
     pub use crate::signals::Signals;
     pub use crate::vcg::vectorcardiogram;

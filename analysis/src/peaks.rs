@@ -54,10 +54,13 @@ impl Picker {
         peaks
     }
 
+    /// The height that a peak must pass.
+    pub fn level(self, signal: &[f64]) -> f64 {
+        Selector::default().quantile(signal, self.threshold / 101.0)
+    }
+
     fn tallest(self, signal: &[f64], floor: f64, sample_rate_hz: f64) -> Vec<usize> {
-        let level = Selector::default()
-            .quantile(signal, self.threshold / 101.0)
-            .max(floor);
+        let level = self.level(signal).max(floor);
         let last = signal.len() - 1;
         let mut candidates = Vec::new();
         for (k, &x) in signal[..last].iter().enumerate().skip(1) {

@@ -66,6 +66,8 @@ pub(super) enum Command {
     Export(ExportArgs),
     /// Write stored ECGs as files of an ECG format
     Convert(ConvertArgs),
+    /// Draw an ECG, or many, as SVG or PNG
+    Plot(super::plot::PlotArgs),
     /// Check that every file is intact and that the tables agree
     Verify(LakeArg),
     /// Merge small files

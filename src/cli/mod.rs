@@ -4,6 +4,7 @@ mod args;
 mod console;
 mod jobs;
 mod monitor;
+mod plot;
 mod print;
 mod query;
 mod score;
@@ -101,6 +102,7 @@ fn run(command: Command) -> Result<Done> {
         Command::Sql(args) => query::sql(&args, &console),
         Command::Export(args) => query::export(&args, &console),
         Command::Convert(args) => query::convert(&args, &console),
+        Command::Plot(args) => plot::plot(&args, &console),
         Command::Simulate(args) => simulate::simulate(&args, &console),
         Command::Completions { shell } => {
             let mut script = Vec::new();

@@ -125,7 +125,7 @@ fn anno(batch: &RecordBatch, row: usize, params: &Params) -> Result<Anno> {
 
 /// Names files after their sources, and never two alike.
 #[derive(Default)]
-pub(super) struct Stems(HashSet<String>);
+pub(crate) struct Stems(HashSet<String>);
 
 impl Stems {
     pub fn of(

@@ -3,15 +3,14 @@
 use std::collections::HashMap;
 use std::io;
 use std::ops::Range;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
 use anyhow::{Context, Result};
-use datafusion::arrow::array::{AsArray, RecordBatch, StructArray};
+use datafusion::arrow::array::{AsArray, RecordBatch};
 use datafusion::arrow::datatypes::{Float64Type, Int64Type, TimestampMicrosecondType};
-use datafusion::prelude::SessionContext;
 use ecglake_formats::write::{self, Format};
 use ecglake_formats::{DeviceMeasurements, Metadata, Recording, SampleReader, Samples, Sex};
-use ecglake_udfs::signals::{Segment, Segments};
+use ecglake_udfs::signals::Segment;
 
 use super::anno::Stems;
 use crate::error::usage;
@@ -20,8 +19,7 @@ use crate::lake::rows::IndexRow;
 use crate::lake::signals::index_rows;
 use crate::lake::table::Table;
 use crate::observer::carry_on;
-use crate::sql::bare_context;
-use crate::sql::scan::Stored;
+use crate::shelf::Shelf;
 use crate::store::{Location, Store};
 use crate::{Observer, Session};
 
@@ -109,11 +107,7 @@ fn convert(
     }
 
     observer.begin("Converting", Some(order.len() as u64));
-    let shelf = Arc::new(Shelf {
-        context: bare_context(&session.snapshot, 1, None)?,
-        signals: Stored::whole(Table::Signals, &session.snapshot.manifest),
-        last: Mutex::default(),
-    });
+    let shelf = Arc::new(Shelf::new(&session.snapshot)?);
     let mut store = Store::create(&Location::parse(folder)?)?;
     let (mut stems, mut summary) = (Stems::default(), ConvertSummary::default());
     for id in order {
@@ -209,43 +203,6 @@ fn recording(
             current: first,
         }),
     })
-}
-
-/// Fetches segments, and keeps the last row group.
-struct Shelf {
-    context: SessionContext,
-    signals: Stored,
-    last: Mutex<Vec<RecordBatch>>,
-}
-
-impl Shelf {
-    fn fetch(&self, place: &IndexRow) -> Result<Segment> {
-        let mut last = self
-            .last
-            .lock()
-            .unwrap_or_else(|poisoned| poisoned.into_inner());
-        let find = |batches: &[RecordBatch]| {
-            batches.iter().find_map(|batch| {
-                let mut keys = batch.column(0).as_string::<i32>().iter().zip(
-                    batch
-                        .column(1)
-                        .as_primitive::<datafusion::arrow::datatypes::Int32Type>(),
-                );
-                keys.position(|key| key == (Some(place.ecg_id.as_str()), Some(place.segment)))
-                    .map(|row| batch.slice(row, 1))
-            })
-        };
-        if find(&last).is_none() {
-            let group = self.signals.row_groups(std::slice::from_ref(place))?;
-            *last = Session::stream(self.context.read_table(Arc::new(group))?)?
-                .collect::<crate::Result<_>>()?;
-        }
-        let row = find(&last)
-            .context("the index and `signals` disagree; `ecglake verify` lists the damage")?;
-        Segments::try_new(&StructArray::from(row))?
-            .get(0)
-            .context("a segment has no sampling rate")
-    }
 }
 
 struct StoredSamples {

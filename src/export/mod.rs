@@ -1,6 +1,6 @@
 //! Tables and queries as files.
 
-mod anno;
+pub(crate) mod anno;
 mod braveheart;
 mod cells;
 mod convert;

@@ -21,6 +21,8 @@ pub mod signals;
 pub mod tables;
 
 pub use functions::functions;
+#[doc(hidden)]
+pub use functions::{analyze::analyze_segment, formulas::is_white};
 pub use models::Models;
 #[doc(hidden)]
 pub use settings::{Anno, params_text};

@@ -7,7 +7,7 @@ use datafusion::arrow::array::{ArrayRef, AsArray};
 use datafusion::arrow::datatypes::{DataType, Float64Type};
 use datafusion::common::{Result, exec_err};
 use datafusion::logical_expr::ScalarUDF;
-use ecglake_analysis::{MarkedBeat, Options, Params, Subject, analyze};
+use ecglake_analysis::{Analysis, MarkedBeat, Options, Params, Subject, analyze};
 
 use super::{ECG, PARAMS};
 use crate::Models;
@@ -86,26 +86,39 @@ pub(super) fn invoke(arguments: &[ArrayRef], models: &Models) -> Result<ArrayRef
             male: text_at(&sexes, row).map(|sex| sex == "male"),
             ..Subject::default()
         };
-        // One ECG that meets a bug must not end a job of millions.
-        let outcome = catch_unwind(AssertUnwindSafe(|| {
-            analyze_segment(&segment, subject, params.get(row), anno, models)
-        }));
-        Some(outcome.unwrap_or_else(|_| {
-            Err("ecglake failed on this ECG through a fault of its own; please report it".into())
-        }))
+        let start = segment.start_sample;
+        let analysis = analyze_segment(&segment, subject, params.get(row), anno, models);
+        Some(analysis.map(|analysis| Analyzed { start, analysis }))
     });
     Ok(Arc::new(OUTCOME.structs(
         &outcomes.iter().map(Option::as_ref).collect::<Vec<_>>(),
     )))
 }
 
-fn analyze_segment(
+/// What `ecg_analyze` finds in one segment, or why it fails.
+pub fn analyze_segment(
     segment: &Segment,
     subject: Subject,
     params: &Params,
     anno: Option<&str>,
     models: &Models,
-) -> Outcome {
+) -> Result<Analysis, String> {
+    // One ECG that meets a bug must not end a job of millions.
+    catch_unwind(AssertUnwindSafe(|| {
+        analyze_with_anno(segment, subject, params, anno, models)
+    }))
+    .unwrap_or_else(|_| {
+        Err("ecglake failed on this ECG through a fault of its own; please report it".into())
+    })
+}
+
+fn analyze_with_anno(
+    segment: &Segment,
+    subject: Subject,
+    params: &Params,
+    anno: Option<&str>,
+    models: &Models,
+) -> Result<Analysis, String> {
     let anno = anno
         .map(Anno::parse)
         .transpose()
@@ -123,10 +136,7 @@ fn analyze_segment(
     let analysis = segment
         .ecg()
         .and_then(|ecg| analyze(&ecg, own_params.as_ref().unwrap_or(params), &options));
-    Ok(Analyzed {
-        start: segment.start_sample,
-        analysis: analysis.map_err(|error| error.to_string())?,
-    })
+    analysis.map_err(|error| error.to_string())
 }
 
 /// The beats that lie within the segment, counted from its start.

@@ -155,11 +155,10 @@ fn ranges() -> Arc<ScalarUDF> {
                 Some(other) => return exec_err!("the sex is 'female', 'male' or NULL, not '{other}'"),
                 None => None,
             };
-            let race = word(2, row).filter(|race| !matches!(race.as_str(), "" | "unknown" | "unspecified" | "undefined"));
             ranges.push(normal_ranges(&Subject {
                 age_years: number(&arguments[0], row),
                 male,
-                white: race.map(|race| matches!(race.as_str(), "white" | "caucasian")),
+                white: text_at(arguments[2].as_string(), row).and_then(is_white),
                 hr_bpm: number(&arguments[3], row),
                 bmi: number(&arguments[4], row),
             }));
@@ -167,6 +166,14 @@ fn ranges() -> Arc<ScalarUDF> {
         let lengths: Vec<_> = ranges.iter().map(|ranges| Some(ranges.len())).collect();
         Ok(list(Arc::new(RANGES.structs(&ranges.iter().flatten().map(Some).collect::<Vec<_>>())), &lengths))
     })
+}
+
+/// How the normal ranges read a race. `None` if it is unknown.
+pub fn is_white(race: &str) -> Option<bool> {
+    match race.trim().to_lowercase().as_str() {
+        "" | "unknown" | "unspecified" | "undefined" => None,
+        race => Some(matches!(race, "white" | "caucasian")),
+    }
 }
 
 fn passed_without() -> Arc<ScalarUDF> {

@@ -1,8 +1,8 @@
 //! The SQL functions.
 
-mod analyze;
+pub(crate) mod analyze;
 mod angle;
-mod formulas;
+pub(crate) mod formulas;
 mod rhythm;
 mod similarity;
 mod stages;

@@ -118,7 +118,7 @@ impl Segment {
     }
 
     /// The ECG as analysis gets it.
-    pub(crate) fn ecg(&self) -> Result<Ecg, ecglake_analysis::Error> {
+    pub fn ecg(&self) -> Result<Ecg, ecglake_analysis::Error> {
         let has = |lead| {
             self.channels
                 .iter()

@@ -1,0 +1,100 @@
+//! The command `plot`.
+
+use anyhow::Result;
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use clap::{Args, ValueEnum, value_parser};
+use ecglake_figures::{Kind, Theme};
+
+use super::args::SessionArgs;
+use super::query::afresh;
+use super::{Console, Done, jobs};
+use crate::error::usage;
+use crate::plot::{Format, Plot};
+
+#[derive(Args)]
+pub(super) struct PlotArgs {
+    #[command(flatten)]
+    session: SessionArgs,
+    /// The ECG
+    #[arg(value_name = "ECG_ID", required_unless_present = "condition")]
+    id: Option<String>,
+    /// Instead, every ECG that meets this condition on `ecgs`
+    #[arg(long = "where", value_name = "SQL", conflicts_with = "id")]
+    condition: Option<String>,
+    /// A .png or .svg file, or with --where a folder; either may be an s3:// URL
+    #[arg(long, value_name = "PATH")]
+    to: String,
+    /// What to draw
+    #[arg(long, value_name = "KIND", default_value = "summary", value_parser = kinds())]
+    figure: Kind,
+    /// The minute of a long recording, from 0 [default: 0]
+    #[arg(long, value_name = "N", value_parser = value_parser!(i32).range(0..))]
+    segment: Option<i32>,
+    /// The format of a folder's files [default: png]
+    #[arg(long, value_enum)]
+    format: Option<Format>,
+    /// Draw on a dark ground
+    #[arg(long)]
+    dark: bool,
+}
+
+fn kinds() -> impl TypedValueParser<Value = Kind> {
+    let names = Kind::ALL.into_iter().chain([Kind::Trend]).map(Kind::name);
+    PossibleValuesParser::new(names).try_map(|name| name.parse::<Kind>())
+}
+
+impl PlotArgs {
+    fn format(&self) -> Result<Format> {
+        let extension = self
+            .to
+            .rsplit_once('.')
+            .map_or("", |(_, extension)| extension);
+        match (self.id.is_some(), Format::from_str(extension, true).ok()) {
+            (true, None) => Err(usage("the figure of one ECG goes to a .png or .svg file")),
+            (true, Some(named)) if self.format.is_some_and(|asked| asked != named) => {
+                Err(usage(format!("--format contradicts the name {}", self.to)))
+            }
+            (true, Some(named)) => Ok(named),
+            (false, None) => Ok(self.format.unwrap_or(Format::Png)),
+            (false, Some(_)) => Err(usage(
+                "with --where, --to names a folder and --format chooses png or svg",
+            )),
+        }
+    }
+}
+
+pub(super) fn plot(args: &PlotArgs, console: &Console) -> Result<Done> {
+    if args.figure == Kind::Trend && args.segment.is_some() {
+        return Err(usage(
+            "a trend shows the whole recording, so it takes no --segment",
+        ));
+    }
+    let plot = Plot {
+        kind: args.figure,
+        theme: if args.dark { Theme::Dark } else { Theme::Light },
+        format: args.format()?,
+        segment: args.segment.unwrap_or(0),
+        models: jobs::models(args.session.model.as_deref())?,
+    };
+    let Some(condition) = &args.condition else {
+        let id = args.id.as_deref().unwrap_or_default();
+        afresh(|| plot.one(&args.session.open()?, id, &args.to))?;
+        console.tell(&format!("1 figure written to {}", args.to));
+        return Ok(Done::Fully);
+    };
+    let summary = afresh(|| plot.many(&args.session.open()?, condition, &args.to, console))?;
+    for (path, reason) in &summary.failures {
+        console.tell(&format!("{path}: {reason}"));
+    }
+    let (written, failed) = (summary.written, summary.failures.len());
+    let noun = if written == 1 { "figure" } else { "figures" };
+    console.report(format!(
+        "{written} {noun} written to {}, {failed} failed\n",
+        args.to
+    ));
+    Ok(if failed == 0 {
+        Done::Fully
+    } else {
+        Done::WithFailures
+    })
+}

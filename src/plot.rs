@@ -1,0 +1,219 @@
+//! Figures of stored ECGs as files.
+
+use std::collections::HashSet;
+
+use anyhow::{Context, Result};
+use datafusion::arrow::array::{Array, RecordBatch};
+use datafusion::arrow::datatypes::Float64Type;
+use ecglake_figures::{Figure, Fragment, Kind, Theme, draw_trend};
+use ecglake_udfs::Models;
+
+use crate::error::describe;
+use crate::export::anno::Stems;
+use crate::lake::parquet::{numbers, texts};
+use crate::observer::carry_on;
+use crate::sql::among;
+use crate::store::{Location, Store};
+use crate::stored_ecg::{Chosen, StoredEcg, file_name};
+use crate::workers::Workers;
+use crate::{Observer, Session};
+
+#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
+pub(crate) enum Format {
+    Png,
+    Svg,
+}
+
+/// What to draw of each ECG.
+#[derive(Clone)]
+pub(crate) struct Plot {
+    pub kind: Kind,
+    pub theme: Theme,
+    pub format: Format,
+    pub segment: i32,
+    pub models: Models,
+}
+
+/// Draws one figure, on a worker.
+type Drawing = Box<dyn FnOnce(&Plot) -> Result<Figure> + Send>;
+
+#[derive(Default)]
+pub(crate) struct PlotSummary {
+    pub written: u64,
+    /// The source of each ECG that could not be drawn, and why.
+    pub failures: Vec<(String, String)>,
+}
+
+impl Plot {
+    /// Writes the figure of one ECG.
+    pub fn one(&self, session: &Session, ecg_id: &str, file: &str) -> Result<()> {
+        let (folder, name) = Location::parse(file)?.split()?;
+        let figure = if self.kind == Kind::Trend {
+            let found = sources(session, &among([ecg_id.to_owned()].iter()))?;
+            let (_, path) = found
+                .first()
+                .with_context(|| format!("the lake has no ECG {ecg_id}"))?;
+            let (fragments, episodes) = course(session, ecg_id)?;
+            draw_trend(file_name(path), &fragments, &episodes, self.theme)?
+        } else {
+            self.draw(&StoredEcg::load(
+                session,
+                &self.models,
+                ecg_id,
+                self.segment,
+            )?)?
+        };
+        Store::create(&folder)?.write(&name, &self.encode(&figure))
+    }
+
+    /// Writes the figure of each ECG that meets a condition, named after its source.
+    pub fn many(
+        &self,
+        session: &Session,
+        condition: &str,
+        folder: &str,
+        observer: &dyn Observer,
+    ) -> Result<PlotSummary> {
+        let (folder, mut summary) = (Location::parse(folder)?, PlotSummary::default());
+        let (found, mut stems) = (sources(session, condition)?, Stems::default());
+        let store = Store::create(&folder)?;
+        let mut queue = Workers::start()?.queue();
+        observer.begin("Drawing", Some(found.len() as u64));
+        let mut count = |outcome: Result<Option<(String, String)>>| {
+            match outcome? {
+                None => summary.written += 1,
+                Some(failure) => summary.failures.push(failure),
+            }
+            observer.advance(1);
+            carry_on(observer)
+        };
+        let mut start = |id: &str, path: &str, draw: Drawing| {
+            let stem = stems.of(path, id, |c| c.is_ascii_alphanumeric() || c == '-');
+            let (plot, store, name, path) = (
+                self.clone(),
+                store.clone(),
+                self.name(&stem),
+                path.to_owned(),
+            );
+            // A figure that cannot be drawn is a failure of one ECG, and a file that cannot be written ends the job.
+            let task = move || match draw(&plot) {
+                Ok(figure) => store.write(&name, &plot.encode(&figure)).map(|()| None),
+                Err(error) => Ok(Some((path, describe(&error)))),
+            };
+            queue.push(task).map_or(Ok(()), &mut count)
+        };
+
+        if self.kind == Kind::Trend {
+            for (id, path) in &found {
+                let ((fragments, episodes), title) =
+                    (course(session, id)?, file_name(path).to_owned());
+                start(
+                    id,
+                    path,
+                    Box::new(move |plot| {
+                        Ok(draw_trend(&title, &fragments, &episodes, plot.theme)?)
+                    }),
+                )?;
+            }
+        } else {
+            let chosen = Chosen::find(session, &self.models, condition, self.segment)?;
+            for place in &chosen.places {
+                let ecg = chosen.fetch(place)?;
+                start(
+                    &place.ecg_id,
+                    &ecg.source_path.clone(),
+                    Box::new(move |plot| plot.draw(&ecg)),
+                )?;
+            }
+            let present: HashSet<_> = chosen.places.iter().map(|place| &place.ecg_id).collect();
+            for (id, (path, _)) in chosen.ecgs.iter().filter(|(id, _)| !present.contains(id)) {
+                start(
+                    id,
+                    path,
+                    Box::new(|plot| anyhow::bail!("it has no segment {}", plot.segment)),
+                )?;
+            }
+        }
+        std::iter::from_fn(|| queue.pop()).try_for_each(count)?;
+        summary.failures.sort();
+        Ok(summary)
+    }
+
+    fn draw(&self, ecg: &StoredEcg) -> Result<Figure> {
+        ecg.draw(self.kind, ecg.analyze(&self.models).as_ref(), self.theme)
+    }
+
+    fn name(&self, stem: &str) -> String {
+        let segment = if self.segment > 0 {
+            format!(".{}", self.segment)
+        } else {
+            String::new()
+        };
+        let extension = if self.format == Format::Png {
+            "png"
+        } else {
+            "svg"
+        };
+        format!("{stem}{segment}.{}.{extension}", self.kind.name())
+    }
+
+    fn encode(&self, figure: &Figure) -> Vec<u8> {
+        match self.format {
+            Format::Png => figure.png(),
+            Format::Svg => figure.svg().into_bytes(),
+        }
+    }
+}
+
+/// The id and the source's path of each ECG that meets a condition.
+fn sources(session: &Session, condition: &str) -> Result<Vec<(String, String)>> {
+    let query = session.ecgs_where("ecg_id, source_path", condition)? + " order by 2, 1";
+    rows(session, &query, |batch, row| {
+        let text = |name| anyhow::Ok(texts(batch, name)?.value(row).to_owned());
+        Ok((text("ecg_id")?, text("source_path")?))
+    })
+}
+
+/// A recording's fragments, and the start and end of its episodes.
+fn course(session: &Session, ecg_id: &str) -> Result<(Vec<Fragment>, Vec<[f64; 2]>)> {
+    let this = among([ecg_id.to_owned()].iter());
+    let number = |batch: &RecordBatch, row, name: &str| {
+        numbers::<Float64Type>(batch, name)
+            .map(|column| column.is_valid(row).then(|| column.value(row)))
+    };
+    let query = format!("select * from rhythm where {this} order by segment");
+    let fragments = rows(session, &query, |batch, row| {
+        Ok(Fragment {
+            start_s: number(batch, row, "start_s")?.unwrap_or_default(),
+            duration_s: number(batch, row, "duration_s")?.unwrap_or_default(),
+            is_readable: texts(batch, "call")?.value(row) != "unreadable",
+            hr_bpm: number(batch, row, "hr_bpm")?,
+            p_fraction: number(batch, row, "p_fraction")?,
+            pr_sd_ms: number(batch, row, "pr_sd_ms")?,
+            vector_sd_mv: number(batch, row, "vector_sd_mv")?,
+        })
+    })?;
+    let query = format!("select start_s, end_s from episodes where {this} order by 1");
+    let episodes = rows(session, &query, |batch, row| {
+        Ok(
+            [number(batch, row, "start_s")?, number(batch, row, "end_s")?]
+                .map(Option::unwrap_or_default),
+        )
+    })?;
+    Ok((fragments, episodes))
+}
+
+fn rows<T>(
+    session: &Session,
+    query: &str,
+    read: impl Fn(&RecordBatch, usize) -> Result<T>,
+) -> Result<Vec<T>> {
+    let mut rows = Vec::new();
+    for batch in Session::stream(session.frame(query)?)? {
+        let batch = batch?;
+        for row in 0..batch.num_rows() {
+            rows.push(read(&batch, row)?);
+        }
+    }
+    Ok(rows)
+}
