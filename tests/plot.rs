@@ -165,3 +165,19 @@ fn a_trend_shows_the_episodes() {
     let svg = scratch.text(&format!("plots/{}", names(&scratch, "plots")[0]));
     assert!(svg.contains("called JET: 1 · 4 of 10 readable minutes"));
 }
+
+#[test]
+fn figures_go_to_a_bucket_as_to_a_folder() {
+    let (mut scratch, id) = analysed(1);
+    let _server = s3::Server::start(&mut scratch);
+    for to in ["disk", "s3://bucket/plots"] {
+        scratch.ok(&format!("plot {id} --to {to}/one.svg"));
+        scratch.ok(&format!("plot --where true --to {to}"));
+    }
+    let files = names(&scratch, "disk");
+    assert_eq!(files.len(), 2);
+    for name in files {
+        let remote = scratch.bytes(&format!("s3/bucket/plots/{name}"));
+        assert!(remote == scratch.bytes(&format!("disk/{name}")));
+    }
+}

@@ -1,5 +1,7 @@
 //! A rectangle of a figure with two axes.
 
+use ecglake_analysis::stages::Signals;
+
 use crate::scene::{Area, Figure, Pen, Point, Shape};
 use crate::theme::Color;
 
@@ -75,9 +77,26 @@ impl Panel {
         }
     }
 
+    /// Shades the stretches that were not recorded, and whose trace is only a filling.
+    pub fn gaps(&self, figure: &mut Figure, signals: &Signals) {
+        let (colors, rate_hz) = (figure.colors, signals.sample_rate_hz());
+        for gap in signals.gaps.long() {
+            let span = [gap.start, gap.end].map(|k| k as f64 / rate_hz);
+            self.band(figure, span, colors.tint(colors.muted, 0.35));
+            let [left, right] = span.map(|s| self.x(s));
+            if right - left > 44.0 {
+                let at = [(left + right) / 2.0, self.area.top + 13.0];
+                figure.text(at, "missing", colors.ink.text(11.0).middle());
+            }
+        }
+    }
+
     /// Upright grid lines, and with a unit their values below the panel.
     pub fn grid_across(&self, figure: &mut Figure, unit: Option<&str>) {
-        let (colors, ticks) = (figure.colors, ticks(self.across, self.area.width / 55.0));
+        let (colors, ticks) = (
+            figure.colors,
+            ticks(self.across, (self.area.width / 48.0).min(14.0)),
+        );
         for (k, (value, label)) in ticks.iter().enumerate() {
             self.upright(figure, *value, colors.grid.pen(1.0));
             if let Some(unit) = unit {
@@ -95,7 +114,7 @@ impl Panel {
     /// Level grid lines, and with a unit their values left of the panel.
     pub fn grid_up(&self, figure: &mut Figure, unit: Option<&str>) {
         let colors = figure.colors;
-        let ticks = ticks(self.up, (self.area.height / 36.0).max(3.5));
+        let ticks = ticks(self.up, (self.area.height / 26.0).clamp(4.0, 7.0));
         for (k, (value, label)) in ticks.iter().enumerate() {
             let color = if *value == 0.0 {
                 colors.rule

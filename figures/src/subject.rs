@@ -3,7 +3,7 @@
 use ecglake_analysis::stages::{Signals, filter, find_r_peaks, vectorcardiogram};
 use ecglake_analysis::{Analysis, Ecg, Lead, Leads, Params, Value, result_columns};
 
-use crate::panel::decimal;
+use crate::panel::{Span, decimal};
 use crate::scene::WIDTH;
 use crate::{Error, Figure, Theme, font};
 
@@ -160,6 +160,15 @@ pub(crate) fn median_clock(analysis: &Analysis) -> [f64; 2] {
         -step * analysis.fiducials.q_on.unwrap_or(analysis.median.anchor) as f64,
         step,
     ]
+}
+
+/// The stretch of the median beat to show. A long window may reach into the next beat.
+pub(crate) fn median_span(analysis: &Analysis) -> Span {
+    const AFTER_T_MS: f64 = 300.0;
+    let [start, step] = median_clock(analysis);
+    let end = start + step * (analysis.median.vm().len().max(2) - 1) as f64;
+    let past_t = |k: usize| end.min(start + step * k as f64 + AFTER_T_MS);
+    [start, analysis.fiducials.t_off.map_or(end, past_t)]
 }
 
 /// The bounds of the median beat's waves that were found, with their times on that clock.

@@ -83,6 +83,10 @@ fn unnamed_leads_with_a_gap_give_the_figures_that_need_no_vcg() {
     ));
     let svg = drawn(Kind::Medians, "", &ecg, None).unwrap().svg();
     assert!(svg.contains(">&lt;b&gt;</text>"));
+    for kind in [Kind::Summary, Kind::Filtering] {
+        let svg = drawn(kind, "", &ecg, None).unwrap().svg();
+        assert!(svg.contains(">missing</text>"));
+    }
 }
 
 #[test]
@@ -120,9 +124,9 @@ fn markup_in_a_title_stays_text() {
 
 #[test]
 fn the_paper_is_true_to_its_declared_scale() {
-    // One step of 1 mV, from 2 s to 2.4 s.
+    // One step of 3 mV, which needs more than the least room, from 2 s to 2.4 s.
     let mv = (0..1000)
-        .map(|k| f64::from((200..240).contains(&k)))
+        .map(|k| 3.0 * f64::from((200..240).contains(&k)))
         .collect();
     let ecg = Ecg::try_new(100.0, [(Lead::V1, mv)].into_iter().collect()).unwrap();
     let svg = drawn(Kind::Paper, "", &ecg, None).unwrap().svg();
@@ -144,7 +148,7 @@ fn the_paper_is_true_to_its_declared_scale() {
         [top[0], top[top.len() - 1]].map(|point| ms(point).round()),
         [2000.0, 2390.0]
     );
-    assert!(((points[0][1] - top[0][1]) * scale("data-mv-per-unit=") - 1.0).abs() < 1e-3);
+    assert!(((points[0][1] - top[0][1]) * scale("data-mv-per-unit=") - 3.0).abs() < 1e-3);
 }
 
 #[test]

@@ -53,7 +53,7 @@ pub(super) fn vcg(analysis: &Analysis) -> Result<([&[f64]; 3], [usize; 3]), Erro
 pub(crate) fn draw(subject: &Subject, theme: Theme) -> Result<Figure, Error> {
     let analysis = subject.analyzed()?;
     let (xyz, [q_on, q_off, t_off]) = vcg(analysis)?;
-    let mut figure = subject.figure("Loops of the median beat, in mV", 660.0, theme);
+    let mut figure = subject.figure("Loops of the median beat, in mV", 684.0, theme);
     let colors = figure.colors;
     let mut waves = vec![
         ("QRS", q_on..=q_off, colors.blue),
@@ -69,6 +69,12 @@ pub(crate) fn draw(subject: &Subject, theme: Theme) -> Result<Figure, Error> {
     names.push(("Peak vectors", colors.muted.dashes()));
     names.push(("Direction of the SVG", colors.purple.pen(2.0)));
     figure.legend([64.0, 90.0], &names);
+
+    figure.text(
+        [64.0, 526.0],
+        "In three dimensions",
+        colors.ink.text(14.0).bold(),
+    );
 
     let vector = |names: [&str; 3]| names.map(|name| number(analysis, name).unwrap_or(f64::NAN));
     let origin = vector(["x_mid", "y_mid", "z_mid"]);
@@ -124,7 +130,7 @@ pub(crate) fn draw(subject: &Subject, theme: Theme) -> Result<Figure, Error> {
         ];
         figure.line([from, tip], colors.purple.pen(2.0));
         figure.arrowhead(from, tip, 9.0, colors.purple);
-        figure.table([left, 530.0], area.width, &rows(analysis, &TABLES[k]));
+        figure.table([left, 554.0], area.width, &rows(analysis, &TABLES[k]));
     }
     Ok(figure)
 }
@@ -142,7 +148,7 @@ fn frame(figure: &mut Figure, panel: &Panel, plane: &Plane, analysis: &Analysis)
     let rotation = match cell(analysis, plane.rotation) {
         Value::Text(Some(word)) if word == "CW" => "QRS clockwise",
         Value::Text(Some(word)) if word == "CCW" => "QRS counterclockwise",
-        _ => "QRS indeterminate",
+        _ => "QRS sense unclear",
     };
     figure.text(
         [area.right(), area.top - 12.0],

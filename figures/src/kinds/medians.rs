@@ -4,7 +4,9 @@ use ecglake_analysis::{Analysis, Lead, Value};
 
 use crate::panel::{Panel, span_of};
 use crate::scene::{Area, Figure};
-use crate::subject::{all_leads, cell, fiducial_times, intervals_line, median_clock, quantity};
+use crate::subject::{
+    all_leads, cell, fiducial_times, intervals_line, median_clock, median_span, quantity,
+};
 use crate::{Error, Subject, Theme, font};
 
 const TOP: f64 = 100.0;
@@ -19,7 +21,7 @@ pub(crate) fn draw(subject: &Subject, theme: Theme) -> Result<Figure, Error> {
     let columns = leads.len().clamp(2, 4);
     let rows = leads.len().div_ceil(columns);
     let pitch = [
-        1116.0 / columns as f64,
+        1132.0 / columns as f64,
         if rows == 1 { 400.0 } else { 200.0 },
     ];
     let shows = "Median beats, with amplitudes in mV";
@@ -31,8 +33,7 @@ pub(crate) fn draw(subject: &Subject, theme: Theme) -> Result<Figure, Error> {
         colors.ink.text(14.0),
     );
 
-    let clock @ [start, step] = median_clock(analysis);
-    let across = [start, start + step * (beat.vm().len().max(2) - 1) as f64];
+    let (clock, across) = (median_clock(analysis), median_span(analysis));
     let up = span_of(
         leads
             .iter()
@@ -49,7 +50,7 @@ pub(crate) fn draw(subject: &Subject, theme: Theme) -> Result<Figure, Error> {
             (k % columns, k / columns)
         };
         let (left, top) = (76.0 + column as f64 * pitch[0], TOP + row as f64 * pitch[1]);
-        let area = Area::new(left, top + 26.0, pitch[0] - 16.0, pitch[1] - 32.0);
+        let area = Area::new(left, top + 26.0, pitch[0] - 32.0, pitch[1] - 32.0);
         let panel = Panel { area, across, up };
         panel.grid_across(&mut figure, (k + columns >= leads.len()).then_some("ms"));
         panel.grid_up(&mut figure, (column == 0).then_some("mV"));
@@ -60,11 +61,16 @@ pub(crate) fn draw(subject: &Subject, theme: Theme) -> Result<Figure, Error> {
         let color = if is_vcg { colors.blue } else { colors.ink };
         panel.trace(&mut figure, mv, clock, color.pen(1.6));
 
-        let (bold, plain) = (color.text(14.0).bold(), colors.muted.text(12.0).end());
+        let (bold, plain) = (color.text(14.0).bold(), colors.muted.text(12.0));
         let values = amplitudes(analysis, name);
-        let room = area.width - font::width(&values, plain) - 6.0;
-        figure.text([left, top + 19.0], &font::head(name, bold, room), bold);
-        figure.text([area.right(), top + 19.0], &values, plain);
+        let room = area.width - font::width(&values, plain) + 10.0;
+        let name = font::head(name, bold, room);
+        figure.text([left, top + 19.0], &name, bold);
+        figure.text(
+            [left + font::width(&name, bold) + 10.0, top + 19.0],
+            &values,
+            plain,
+        );
         panel.measurable(&mut figure, 1.0);
     }
     Ok(figure)

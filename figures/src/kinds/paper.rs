@@ -2,7 +2,7 @@
 
 use ecglake_analysis::Lead;
 
-use crate::panel::{Panel, span_of};
+use crate::panel::Panel;
 use crate::scene::{Area, Figure};
 use crate::subject::{Named, by_rhythm, intervals_line};
 use crate::{Subject, Theme, font};
@@ -10,7 +10,8 @@ use crate::{Subject, Theme, font};
 const MM: f64 = 4.5;
 const MM_PER_S: f64 = 25.0;
 const ROW_S: f64 = 10.0;
-const ROW_MM: f64 = 30.0;
+/// The least and the most room on each side of a row's baseline.
+const ROOM_MM: [f64; 2] = [15.0, 40.0];
 /// Half a pixel of the PNG past a whole one, so that the grid is sharp.
 const LEFT: f64 = 15.375;
 const TOP: f64 = 96.375;
@@ -29,32 +30,41 @@ struct Piece<'a> {
 pub(crate) fn draw(subject: &Subject, theme: Theme) -> Figure {
     let (pieces, step) = (layout(subject), 1.0 / subject.ecg.sample_rate_hz());
     let count = pieces.iter().map(|piece| piece.row + 1).max().unwrap_or(1);
-    let sheet = Area::new(LEFT, TOP, 260.0 * MM, (count as f64 * ROW_MM + 10.0) * MM);
-    let stretch = |piece: &Piece| {
-        let [from, to] = piece
-            .span_s
-            .map(|s| piece.lead.1.len().min((s / step) as usize));
-        piece.lead.1[from..to].to_vec()
-    };
-    let levels: Vec<_> = pieces.iter().map(|piece| middle(stretch(piece))).collect();
-    // As on an electrocardiograph, tall complexes halve the gain.
-    let reach_mv = pieces.iter().zip(&levels).map(|(piece, level)| {
-        let mut sizes: Vec<_> = stretch(piece)
-            .iter()
-            .map(|mv| (mv - level).abs())
-            .filter(|mv| !mv.is_nan())
-            .collect();
-        sizes.sort_by(f64::total_cmp);
-        sizes.get(sizes.len() * 99 / 100).copied().unwrap_or(0.0)
-    });
-    let mm_per_mv = if span_of(reach_mv, 0.0)[1] > 3.2 {
+    let (levels, reaches): (Vec<_>, Vec<_>) =
+        pieces.iter().map(|piece| extent(piece, step)).unzip();
+    // As on an electrocardiograph, very tall complexes halve the gain.
+    let is_tall = |reach: &Reach| reach.bulk_mv * 10.0 > ROOM_MM[1];
+    let mm_per_mv = if reaches.iter().any(is_tall) {
         5.0
     } else {
         10.0
     };
+    let (mut baselines, mut bottom) = (Vec::new(), TOP);
+    for row in 0..count {
+        let [above, below] = [0, 1].map(|side| {
+            let of_row = pieces
+                .iter()
+                .zip(&reaches)
+                .filter(|(piece, _)| piece.row == row);
+            let mv = of_row
+                .map(|(_, reach)| reach.sides_mv[side])
+                .fold(0.0, f64::max);
+            // Whole large squares keep each baseline on a heavy line.
+            (5.0 * (mv * mm_per_mv / 5.0).ceil()).clamp(ROOM_MM[0], ROOM_MM[1]) * MM
+        });
+        baselines.push(bottom + above);
+        bottom += above + below;
+    }
+    let sheet = Area::new(LEFT, TOP, 260.0 * MM, bottom - TOP);
 
     let half = if mm_per_mv < 10.0 { " (half gain)" } else { "" };
-    let shows = format!("As recorded · 25 mm/s · {mm_per_mv} mm/mV{half}");
+    let mut shows = format!("As recorded · 25 mm/s · {mm_per_mv} mm/mV{half}");
+    let is_shown = |lead: &&Named| pieces.iter().any(|piece| piece.lead.0 == lead.0);
+    let recorded = subject.recorded();
+    let shown = recorded.iter().filter(is_shown).count();
+    if shown < recorded.len() {
+        shows += &format!(" · {shown} of {} leads", recorded.len());
+    }
     let mut figure = subject.figure(&shows, (sheet.bottom() + 30.0).round(), theme);
     let colors = figure.colors;
     if let Some(analysis) = subject.analysis {
@@ -65,7 +75,7 @@ pub(crate) fn draw(subject: &Subject, theme: Theme) -> Figure {
         );
     }
     grid(&mut figure, sheet);
-    let baseline = |row: usize| TOP + (20.0 + row as f64 * ROW_MM) * MM;
+    let baseline = |row: usize| baselines[row];
     let pen = colors.ink.pen(1.15);
     for row in 0..count {
         let pulse = [
@@ -119,6 +129,39 @@ pub(crate) fn draw(subject: &Subject, theme: Theme) -> Figure {
     }
     .measurable(&mut figure, 1000.0);
     figure
+}
+
+/// How far a piece strays from its median.
+struct Reach {
+    /// Above and below.
+    sides_mv: [f64; 2],
+    /// The distance that all but a two-hundredth of the samples keep, which leaves out pacing spikes.
+    bulk_mv: f64,
+}
+
+/// A piece's median, and its reach.
+fn extent(piece: &Piece, step_s: f64) -> (f64, Reach) {
+    let [from, to] = piece
+        .span_s
+        .map(|s| piece.lead.1.len().min((s / step_s) as usize));
+    let mut mv = piece.lead.1[from..to].to_vec();
+    mv.retain(|mv| !mv.is_nan());
+    mv.sort_by(f64::total_cmp);
+    let at = |share: f64| {
+        let k = (share * mv.len().saturating_sub(1) as f64).round();
+        mv.get(k as usize).copied().unwrap_or(0.0)
+    };
+    let (level, sides) = (at(0.5), |tail: f64| {
+        [at(1.0 - tail) - at(0.5), at(0.5) - at(tail)]
+    });
+    let [above, below] = sides(0.005);
+    (
+        level,
+        Reach {
+            sides_mv: sides(0.0),
+            bulk_mv: above.max(below),
+        },
+    )
 }
 
 /// Twelve leads lie in four columns over a rhythm strip, and others in a row each.

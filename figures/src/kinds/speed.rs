@@ -39,7 +39,7 @@ pub(crate) fn draw(subject: &Subject, theme: Theme) -> Result<Figure, Error> {
         up: span_of(values.iter().copied().chain([0.0]), least),
     };
 
-    let upper = panel(120.0, 290.0, &speeds, 0.01);
+    let upper = panel(120.0, 290.0, &speeds[q_on..t_off], 0.01);
     upper.grid_across(&mut figure, None);
     upper.grid_up(&mut figure, Some("mV/ms"));
     mark_fiducials(&mut figure, &upper, analysis);
@@ -64,7 +64,7 @@ pub(crate) fn draw(subject: &Subject, theme: Theme) -> Result<Figure, Error> {
     let [qrs, t] = waves.map(|(name, _, color)| (name, color.pen(2.0)));
     figure.legend([96.0, 90.0], &[qrs, t, ("VM", colors.ink.pen(2.0))]);
 
-    let lower = panel(445.0, 150.0, vm, 0.5);
+    let lower = panel(445.0, 150.0, &vm[q_on..=t_off], 0.5);
     lower.grid_across(&mut figure, Some("ms"));
     lower.grid_up(&mut figure, Some("mV"));
     mark_fiducials(&mut figure, &lower, analysis);

@@ -5,7 +5,8 @@ use ecglake_analysis::{Analysis, Beat, BeatStatus, Lead};
 use crate::panel::{Panel, span_of};
 use crate::scene::{Area, Figure};
 use crate::subject::{
-    INTERVALS, Named, Row, all_leads, by_rhythm, fiducial_times, median_clock, rows,
+    INTERVALS, Named, Row, all_leads, by_rhythm, fiducial_times, median_clock, median_span, number,
+    rows,
 };
 use crate::theme::{Color, Palette};
 use crate::{Error, Subject, Theme, font};
@@ -48,6 +49,9 @@ pub(crate) fn draw(subject: &Subject, theme: Theme) -> Result<Figure, Error> {
         format!("{} of {}", kept.count(), analysis.beats.len()),
     ));
     table.extend(rows(analysis, &[("PVCs", "num_pvcs", 0, "")]));
+    if number(analysis, "pacing_detected") == Some(1.0) {
+        table.push(("Pacing spikes", "found".into()));
+    }
     figure.table([880.0, 108.0], 296.0, &table);
     key(&mut figure, &analysis.beats);
 
@@ -57,7 +61,9 @@ pub(crate) fn draw(subject: &Subject, theme: Theme) -> Result<Figure, Error> {
         for row in 0..count {
             let area = Area::new(76.0, top + 16.0, 1100.0, STRIP_PITCH - 38.0);
             let across = [row, row + 1].map(|row| row as f64 * row_s);
-            strip(&mut figure, Panel { area, across, up }, lead, analysis);
+            let panel = Panel { area, across, up };
+            panel.gaps(&mut figure, &signals);
+            strip(&mut figure, panel, lead, analysis);
             top += STRIP_PITCH;
         }
     }
@@ -78,11 +84,11 @@ fn median(figure: &mut Figure, analysis: &Analysis) {
     if beat.has_vcg() {
         traces.push((("VM", beat.vm()), colors.ink.pen(2.2)));
     }
-    let clock @ [start, step] = median_clock(analysis);
+    let clock = median_clock(analysis);
     let values = traces.iter().flat_map(|((_, mv), _)| mv.iter().copied());
     let panel = Panel {
         area: Area::new(76.0, 120.0, 760.0, 340.0),
-        across: [start, start + step * (beat.vm().len().max(2) - 1) as f64],
+        across: median_span(analysis),
         up: span_of(values.chain([0.0]), 0.5),
     };
     panel.grid_across(figure, Some("ms"));
@@ -142,7 +148,7 @@ fn strip(figure: &mut Figure, panel: Panel, (name, mv): Named, analysis: &Analys
         }
     }
     let style = colors.ink.text(13.0).bold();
-    let at = [12.0, panel.area.top - 6.0];
+    let at = [12.0, panel.area.top - 9.0];
     figure.text(at, &font::head(name, style, 62.0), style);
     panel.measurable(figure, 1000.0);
 }
