@@ -9,6 +9,7 @@ import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
+from review_times import page_times, summary_ms
 from timing import Timing, hardware, measure
 
 CORES = sorted(os.sched_getaffinity(0))[:2]
@@ -70,6 +71,8 @@ def many_ecgs(scratch: Path, count: int) -> None:
     report(
         "Fetching one ECG", f"{once * 1000:.0f} ms, {groups} row group", "1 row group"
     )
+    for what, times_ms in page_times(lake, CORES).items():
+        report(f"The review page shows {what}", summary_ms(times_ms), "about 300 ms")
 
 
 def holter(scratch: Path) -> None:

@@ -29,6 +29,7 @@ mod observer;
 mod params;
 mod plot;
 mod privacy;
+mod review;
 mod runtime;
 mod shelf;
 mod sql;

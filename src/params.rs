@@ -5,11 +5,11 @@ use ecglake_analysis::{Params, parameters};
 
 use crate::Error;
 
-const PRESET_PARAMETERS: [&str; 6] = [
+pub(crate) const PRESET_PARAMETERS: [&str; 6] = [
     "pkthresh", "maxBPM", "QRwidth", "RSwidth", "STstart", "STend",
 ];
 /// BRAVEHEART's presets, with the values of [`PRESET_PARAMETERS`].
-const PRESETS: [(&str, [u8; 6]); 4] = [
+pub(crate) const PRESETS: [(&str, [u8; 6]); 4] = [
     ("standard", [95, 150, 100, 100, 100, 45]),
     ("pvcs", [85, 200, 150, 150, 150, 35]),
     ("bbb-paced", [95, 150, 150, 150, 150, 45]),

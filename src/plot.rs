@@ -175,7 +175,7 @@ fn sources(session: &Session, condition: &str) -> Result<Vec<(String, String)>> 
 }
 
 /// A recording's fragments, and the start and end of its episodes.
-fn course(session: &Session, ecg_id: &str) -> Result<(Vec<Fragment>, Vec<[f64; 2]>)> {
+pub(crate) fn course(session: &Session, ecg_id: &str) -> Result<(Vec<Fragment>, Vec<[f64; 2]>)> {
     let this = among([ecg_id.to_owned()].iter());
     let number = |batch: &RecordBatch, row, name: &str| {
         numbers::<Float64Type>(batch, name)

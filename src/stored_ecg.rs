@@ -14,6 +14,7 @@ use ecglake_udfs::{Anno, METHOD_VERSION, Models, analyze_segment, is_white};
 
 use crate::Session;
 use crate::lake::parquet::{numbers, texts};
+use crate::lake::reviews::History;
 use crate::lake::rows::IndexRow;
 use crate::lake::signals::index_rows;
 use crate::lake::table::Table;
@@ -31,7 +32,7 @@ pub(crate) struct StoredEcg {
     pub source_path: String,
     /// The run's, before `anno` changes them.
     pub params: Params,
-    /// The text of the `.anno` file that the analysis follows.
+    /// The text of the edit, or else of the `.anno` file, that the analysis follows.
     pub anno: Option<String>,
     pub person: Subject,
 }
@@ -154,6 +155,17 @@ impl Chosen {
             let (ids, files) = (texts(&batch, "ecg_id")?, texts(&batch, "anno")?);
             let rows = (0..batch.num_rows()).filter(|&row| ecgs.contains_key(ids.value(row)));
             annos.extend(rows.map(|row| (ids.value(row).to_owned(), files.value(row).to_owned())));
+        }
+        for ((ecg_id, reviewed), history) in History::all(&session.snapshot)? {
+            match history
+                .edit()
+                .filter(|_| reviewed == segment)
+                .map(|edit| &edit.anno)
+            {
+                Some(Some(anno)) => annos.insert(ecg_id, anno.clone()),
+                Some(None) => annos.remove(&ecg_id),
+                None => None,
+            };
         }
         let shelf = Shelf::new(&session.snapshot)?;
         Ok(Self {

@@ -17,6 +17,7 @@ mod plot;
 mod privacy;
 mod real_data;
 mod reference_cases;
+mod review;
 mod s3;
 mod support;
 mod upkeep;

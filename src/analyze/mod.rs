@@ -1,5 +1,6 @@
 //! `signals` to `results`, `beats`, `medians` and `quality`.
 
+mod again;
 mod output;
 pub(crate) mod pending;
 mod plan;
@@ -20,6 +21,7 @@ use crate::lake::writer::{BATCH_SIZE, Writer};
 use crate::observer::carry_on;
 use crate::workers::Workers;
 use crate::{DEFAULT_RUN, Lake, Observer};
+pub(crate) use again::again;
 use output::Output;
 use pending::Pending;
 use plan::Plan;

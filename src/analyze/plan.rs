@@ -16,6 +16,7 @@ use ecglake_udfs::{Models, params_text};
 use super::pending::Task;
 use super::reader::{Reader, keyed_columns};
 use crate::lake::parquet::texts;
+use crate::lake::reviews::History;
 use crate::lake::rows::ErrorRow;
 use crate::lake::snapshot::Snapshot;
 use crate::lake::table::Table;
@@ -25,6 +26,8 @@ pub(super) struct Plan {
     params: String,
     /// The text of each ECG's `.anno` file.
     annotations: HashMap<String, String>,
+    /// What prevails over that in edited segments.
+    edits: HashMap<(String, i32), Option<String>>,
     run: String,
 }
 
@@ -54,12 +57,25 @@ impl Plan {
                 Ok(())
             })?;
         }
-        Ok(Self {
+        let mut plan = Self {
             reader: Reader::new(snapshot, "ecg_analyze", models)?,
             params: params_text(params),
             annotations,
+            edits: HashMap::new(),
             run: run.into(),
-        })
+        };
+        for (segment, history) in History::all(snapshot)? {
+            plan.follow(segment, &history);
+        }
+        Ok(plan)
+    }
+
+    /// Has a segment analysed as its reviews say.
+    pub fn follow(&mut self, segment: (String, i32), history: &History) {
+        match history.edit() {
+            Some(edit) => self.edits.insert(segment, edit.anno.clone()),
+            None => self.edits.remove(&segment),
+        };
     }
 
     pub fn execute(&self, task: &Task) -> Result<Vec<Measured>> {
@@ -70,6 +86,20 @@ impl Plan {
     }
 
     fn anno(&self, task: &Task) -> Expr {
+        let edited = task.segments.iter().filter_map(|row| {
+            let anno = self.edits.get(&(row.ecg_id.clone(), row.segment))?;
+            let is_it = ident("ecg_id").eq(lit(&row.ecg_id));
+            let is_it = is_it.and(ident("segment").eq(lit(row.segment)));
+            Some((is_it.into(), lit(ScalarValue::Utf8(anno.clone())).into()))
+        });
+        let (edited, filed): (Vec<_>, _) = (edited.collect(), self.filed_anno(task));
+        if edited.is_empty() {
+            return filed;
+        }
+        Expr::Case(Case::new(None, edited, Some(filed.into())))
+    }
+
+    fn filed_anno(&self, task: &Task) -> Expr {
         let annotated: BTreeSet<_> = task
             .segments
             .iter()

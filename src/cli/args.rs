@@ -6,6 +6,7 @@ use std::path::PathBuf;
 use clap::{Args, Parser, Subcommand, ValueEnum};
 
 use super::monitor::MonitorArgs;
+use super::review::ReviewArgs;
 use super::score::ScoreArgs;
 use super::simulate::SimulateArgs;
 
@@ -68,6 +69,8 @@ pub(super) enum Command {
     Convert(ConvertArgs),
     /// Draw an ECG, or many, as SVG or PNG
     Plot(super::plot::PlotArgs),
+    /// Serve a page on which to look through the ECGs and correct them
+    Review(ReviewArgs),
     /// Check that every file is intact and that the tables agree
     Verify(LakeArg),
     /// Merge small files

@@ -7,6 +7,7 @@ mod monitor;
 mod plot;
 mod print;
 mod query;
+mod review;
 mod score;
 mod shell;
 mod simulate;
@@ -103,6 +104,7 @@ fn run(command: Command) -> Result<Done> {
         Command::Export(args) => query::export(&args, &console),
         Command::Convert(args) => query::convert(&args, &console),
         Command::Plot(args) => plot::plot(&args, &console),
+        Command::Review(args) => review::review(args, &console),
         Command::Simulate(args) => simulate::simulate(&args, &console),
         Command::Completions { shell } => {
             let mut script = Vec::new();

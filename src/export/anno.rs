@@ -9,7 +9,7 @@ use datafusion::arrow::datatypes::{Int32Type, Int64Type};
 use ecglake_analysis::{MarkedBeat, Params};
 use ecglake_udfs::Anno;
 
-use super::braveheart::{NUM_PARAMETERS, RESOLVED, effective};
+use super::braveheart::{ANNO, ANNO_JOINS, NUM_PARAMETERS, RESOLVED, effective};
 use crate::lake::parquet::{column, numbers, texts};
 use crate::observer::carry_on;
 use crate::store::{Location, Store};
@@ -24,9 +24,9 @@ pub(super) fn export(
     let params = session.stored_run()?.params()?;
     let levels = RESOLVED.map(|(_, column)| column).join(", ");
     let rows = session.sql(&format!(
-        "select ecg_id, source_path, anno, q, qrs, s, tend, window_start, p_on, p_off, q_on, q_off, t_off, {levels} \
-         from results join medians m using (ecg_id, segment) join ecgs using (ecg_id) \
-         left join (select ecg_id, anno from annotations) a using (ecg_id) where num_segments = 1 and {} order by source_path",
+        "select ecg_id, source_path, {ANNO}, q, qrs, s, tend, window_start, p_on, p_off, q_on, q_off, t_off, {levels} \
+         from results r join medians m using (ecg_id, segment) join ecgs using (ecg_id) \
+         {ANNO_JOINS} where num_segments = 1 and {} order by source_path",
         session.chosen(condition)?
     ))?;
     let store = Store::create(folder)?;

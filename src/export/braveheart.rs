@@ -30,6 +30,12 @@ pub(super) const RESOLVED: [(&str, &str); 2] = [
 /// What `auto` begins with.
 const STARTING_VALUES: [(&str, &str); 2] = [("maxBPM", "150"), ("pkthresh", "95")];
 
+/// The `.anno` text with which a row of `results r` was made, and the joins that it needs.
+pub(super) const ANNO: &str = "case when edited_id is null then filed else edited end as anno";
+pub(super) const ANNO_JOINS: &str = "left join (select ecg_id, anno as filed from annotations) a using (ecg_id) \
+    left join (select ecg_id as edited_id, segment as edited_segment, anno as edited from edits) e \
+    on edited_id = r.ecg_id and edited_segment = r.segment";
+
 const FILENAME: &str = "regexp_replace(source_path, '^.*/', '') as filename";
 /// The columns of the check list.
 const CHECKS: [&str; 15] = [
@@ -94,8 +100,8 @@ fn results(session: &Session, chosen: &str) -> Result<(SchemaRef, Batches<'stati
     let run = session.stored_run()?;
     let params = run.params()?;
     let (schema, batches) = session.batches(&format!(
-        "select {FILENAME}, format, anno, r.* from results r join ecgs using (ecg_id) \
-         left join (select ecg_id, anno from annotations) a using (ecg_id) where {chosen}"
+        "select {FILENAME}, format, {ANNO}, r.* from results r join ecgs using (ecg_id) \
+         {ANNO_JOINS} where {chosen}"
     ))?;
     let arrange = move |batch: &RecordBatch| arrange(batch, &run, &params);
     let schema = arrange(&RecordBatch::new_empty(schema))?.schema();
@@ -133,7 +139,7 @@ fn arrange(batch: &RecordBatch, run: &Run, params: &Params) -> Result<RecordBatc
         ),
         (
             "note",
-            "`manual` if a `.anno` file gave the beats",
+            "`manual` if a `.anno` file or an edit gave the beats",
             String::array(notes.collect()),
         ),
         (

@@ -12,6 +12,9 @@ use super::parquet::texts;
 use super::table::Table;
 use super::writer::Writer;
 
+/// A part of this size is rewritten in a moment.
+const SMALL_PART_BYTES: u64 = 4 << 20;
+
 /// Hashes of the values in a part's column. With them, a job that edits at
 /// every commit reads each part's keys once.
 #[derive(Default)]
@@ -137,6 +140,25 @@ impl Writer {
         self.add(output)
     }
 
+    /// Adds a few rows to `folder`. They join a small part if there is one, so
+    /// that a thousand commits do not leave a thousand files.
+    pub fn append_few(&mut self, folder: &str, batch: &RecordBatch) -> Result<()> {
+        let is_small = |part: &&Part| part.folder() == folder && part.bytes < SMALL_PART_BYTES;
+        let small = self.next().parts.iter().rfind(is_small).cloned();
+        let Some(small) = small.filter(|_| batch.num_rows() > 0) else {
+            return self.append(folder, batch);
+        };
+        let stored = self.snapshot.open(&small)?;
+        if stored.schema().fields() != batch.schema().fields() {
+            return self.append(folder, batch);
+        }
+        let mut output = self.begin_in(folder, batch.schema())?;
+        stored.for_each(|rows| output.write(&rows))?;
+        output.write(batch)?;
+        self.remove(|part| *part == small);
+        self.add(output)
+    }
+
     /// Removes rows from `table`, in every run.
     pub fn remove_rows(&mut self, table: Table, rows: Among) -> Result<()> {
         for part in self.parts_with(table, rows)? {
@@ -166,6 +188,7 @@ impl Writer {
         }
         self.remove_rows(Table::Ecgs, rows)?;
         self.remove_rows(Table::Annotations, rows)?;
+        self.remove_rows(Table::Reviews, rows)?;
         self.remove_monitoring(ids)?;
         self.remove_analyses(ids)
     }

@@ -5,6 +5,7 @@ mod lease;
 mod lock;
 pub(crate) mod manifest;
 pub(crate) mod parquet;
+pub(crate) mod reviews;
 pub(crate) mod rows;
 pub(crate) mod signals;
 pub(crate) mod snapshot;

@@ -3,7 +3,7 @@
 use datafusion::arrow::datatypes::SchemaRef;
 use ecglake_udfs::tables;
 
-use super::rows;
+use super::{reviews, rows};
 use crate::monitor;
 
 /// A folder of Parquet files with one schema.
@@ -21,6 +21,7 @@ pub(crate) enum Table {
     Runs,
     Rhythm,
     RhythmBeats,
+    Reviews,
     /// Where each segment lies in `signals`.
     Index,
     /// Hashes of deleted ECGs, which are not ingested again.
@@ -36,7 +37,7 @@ pub(crate) enum Table {
 use Table::*;
 
 impl Table {
-    pub const ALL: [Table; 17] = [
+    pub const ALL: [Table; 18] = [
         Ecgs,
         Signals,
         Files,
@@ -49,6 +50,7 @@ impl Table {
         Runs,
         Rhythm,
         RhythmBeats,
+        Reviews,
         Index,
         Withdrawn,
         Fragments,
@@ -56,7 +58,7 @@ impl Table {
         Baselines,
     ];
     /// Those that users read.
-    pub const PUBLIC: [Table; 12] = *Self::ALL.first_chunk().unwrap();
+    pub const PUBLIC: [Table; 13] = *Self::ALL.first_chunk().unwrap();
     /// Those that a successful analysis writes.
     pub const ANALYSIS: [Table; 4] = [Results, Beats, Medians, Quality];
     /// Those with a folder for each run.
@@ -79,6 +81,7 @@ impl Table {
             Runs => "runs",
             Rhythm => "rhythm",
             RhythmBeats => "rhythm_beats",
+            Reviews => "reviews",
             Fragments => "_lake/fragments",
             MonitorSettings => "_lake/monitor",
             Baselines => "_lake/baselines",
@@ -110,6 +113,7 @@ impl Table {
             Fragments => monitor::keyed_schema(&[tables::rhythm::features()]),
             MonitorSettings => monitor::SETTINGS.schema(),
             Baselines => monitor::NAMED.schema(),
+            Reviews => reviews::REVIEWS.schema(),
             Index => rows::INDEX.schema(),
             Withdrawn => rows::WITHDRAWN.schema(),
         }

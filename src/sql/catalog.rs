@@ -31,6 +31,8 @@ pub(crate) const VIEWS: &[(&str, &str)] = views!(
     "morphology",
     "normal_ranges",
     "attrition",
+    "verdicts",
+    "edits",
     "first_ecgs",
     "latest_ecgs",
     "serial_change",

@@ -281,13 +281,7 @@ impl Session {
     /// The query for `columns` of the ECGs that meet a condition. The condition
     /// is parsed on its own, so it cannot be more than a condition.
     pub(crate) fn ecgs_where(&self, columns: &str, condition: &str) -> Result<String> {
-        let parser = Parser::new(&GenericDialect).try_with_sql(condition);
-        let parsed = parser.and_then(|mut parser| {
-            parser
-                .parse_expr()
-                .and_then(|parsed| parser.expect_token(&Token::EOF).map(|_| parsed))
-        });
-        let parsed = parsed.map_err(|error| {
+        let parsed = parse_condition(condition).map_err(|error| {
             usage(format!(
                 "--where takes a condition on the columns of `ecgs`: {error}"
             ))
@@ -308,6 +302,14 @@ impl Session {
         }
         Ok(ids)
     }
+}
+
+/// `text` without comments, if it is one expression and no more.
+pub(crate) fn parse_condition(text: &str) -> Result<String> {
+    let mut parser = Parser::new(&GenericDialect).try_with_sql(text)?;
+    let parsed = parser.parse_expr()?;
+    parser.expect_token(&Token::EOF)?;
+    Ok(parsed.to_string())
 }
 
 /// The condition that `ecg_id` is one of `ids`, of which there must be some.

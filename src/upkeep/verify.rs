@@ -148,6 +148,8 @@ fn check_tables(snapshot: &Snapshot) -> Result<Vec<String>> {
         repeated("files", "source_path"),
         lacks("ecgs", "signals", "ecg_id"),
         lacks("ecgs", "annotations", "ecg_id"),
+        repeated("reviews", "ecg_id, segment, step"),
+        lacks("signals", "reviews", KEY),
         lacks("files", "ecgs", "ecg_id"),
         lacks("signal_index", "signals", KEY),
         lacks("signals", "signal_index", KEY),

@@ -15,6 +15,7 @@ KEYS = {
     "medians": ["run", "ecg_id", "segment"],
     "quality": ["run", "ecg_id", "segment"],
     "errors": ["run", "source_path", "segment"],
+    "reviews": ["ecg_id", "segment", "step"],
     "runs": ["name"],
     "rhythm": ["ecg_id", "segment"],
     "rhythm_beats": ["ecg_id", "segment", "beat"],

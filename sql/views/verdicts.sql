@@ -1,0 +1,9 @@
+-- The verdict of each reviewed segment: its newest that is not undone.
+select ecg_id, segment, verdict, note, reviewed_at
+from (
+    select r.*, row_number() over (partition by r.ecg_id, r.segment order by r.step desc) as age
+    from reviews r
+    left anti join reviews u on u.ecg_id = r.ecg_id and u.segment = r.segment and u.undoes = r.step
+    where r.action = 'verdict'
+)
+where age = 1

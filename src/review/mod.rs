@@ -1,0 +1,185 @@
+//! The server of the review page, whose own files are in `review/`.
+
+mod cohort;
+mod draft;
+mod ecg;
+mod guard;
+mod page;
+mod save;
+mod server;
+
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result, ensure};
+use datafusion::arrow::array::RecordBatch;
+use datafusion::arrow::compute::concat_batches;
+use datafusion::arrow::json::writer::{JsonArray, WriterBuilder};
+use datafusion::prelude::SQLOptions;
+use ecglake_analysis::{parameters, quality_columns, result_columns};
+use ecglake_udfs::Models;
+use serde::de::DeserializeOwned;
+use serde_json::{Value, json};
+
+use crate::error::usage;
+use crate::lake::manifest::Manifest;
+use crate::params::{PRESET_PARAMETERS, PRESETS};
+use crate::{Error, Lake, Session};
+pub(crate) use server::Server;
+
+/// How long one query may take.
+const PATIENCE: Duration = Duration::from_secs(120);
+/// How often a request starts again because a writer replaced a file under it.
+const RETRIES: usize = 5;
+
+type Opener = Box<dyn Fn() -> Result<Session> + Send + Sync>;
+
+/// Answers the page's requests. Its methods block.
+pub(crate) struct Desk {
+    lake: Lake,
+    models: Models,
+    open: Opener,
+    state: Mutex<Arc<State>>,
+    /// Held while saving, so that two tabs take turns.
+    saving: Mutex<()>,
+}
+
+/// The lake as one commit left it.
+struct State {
+    session: Session,
+    /// Planning registers views, which two threads must not do at once.
+    planning: Mutex<()>,
+    /// The ECG last asked for, which every step of a drag needs again.
+    last: Mutex<Option<Arc<ecg::Opened>>>,
+}
+
+impl Desk {
+    /// `open` gives a session on the lake as it then is.
+    pub fn try_new(lake: Lake, models: Models, open: Opener) -> Result<Self> {
+        Ok(Self {
+            state: Mutex::new(State::try_new(open()?, &models)?),
+            lake,
+            models,
+            open,
+            saving: Mutex::default(),
+        })
+    }
+
+    fn state(&self) -> Result<Arc<State>> {
+        let mut state = hold(&self.state);
+        if Manifest::load(&self.lake.store)?.token != state.session.snapshot.manifest.token {
+            *state = State::try_new((self.open)()?, &self.models)?;
+        }
+        Ok(Arc::clone(&state))
+    }
+
+    fn answer(&self, name: &str, body: &[u8]) -> Result<Value> {
+        if name == "save" {
+            return save::save(self, parse(body)?);
+        }
+        let read = || {
+            let state = self.state()?;
+            match name {
+                "setup" => self.setup(&state),
+                "cohort" => cohort::cohort(&state, &parse(body)?),
+                "ecg" => ecg::describe(&state, &parse(body)?, &self.models),
+                "figure" => ecg::figure(&state, &parse(body)?, &self.models),
+                "similar" => ecg::similar(&state, &parse(body)?),
+                _ => Err(usage(format!("there is no request '{name}'"))),
+            }
+        };
+        for _ in 0..RETRIES {
+            match read() {
+                Err(error) if Error::is_outdated(&error) => {}
+                outcome => return outcome,
+            }
+        }
+        read()
+    }
+
+    /// What the page needs once.
+    fn setup(&self, state: &State) -> Result<Value> {
+        let manifest = &state.session.snapshot.manifest;
+        let values = manifest.runs[&state.session.run].params()?.entries();
+        let parameters = parameters().iter().zip(values).map(|(known, (_, value))| {
+            json!({"name": known.name, "unit": known.unit, "description": known.description,
+                   "allowed": known.allowed, "value": value})
+        });
+        let columns = result_columns()
+            .iter()
+            .chain(quality_columns())
+            .map(|column| {
+                let about = json!({"unit": column.unit, "description": column.description});
+                (column.name.to_owned(), about)
+            });
+        Ok(json!({
+            "lake": self.lake.store.location.to_string(),
+            "run": state.session.run,
+            "is_deidentified": manifest.key_check.is_some(),
+            "parameters": Value::from_iter(parameters),
+            "preset_parameters": PRESET_PARAMETERS,
+            "presets": PRESETS,
+            "columns": Value::Object(columns.collect()),
+        }))
+    }
+}
+
+impl State {
+    fn try_new(session: Session, models: &Models) -> Result<Arc<Self>> {
+        let name = &session.run;
+        let run = (session.snapshot.manifest.runs.get(name)).with_context(|| {
+            format!("the run '{name}' has no results; `ecglake analyze` makes them")
+        })?;
+        ensure!(
+            run.is_repeatable(models),
+            "the run '{name}' was made with other models or by another method, so the page would not show its numbers; \
+             give its --model, or analyse again"
+        );
+        Ok(Arc::new(Self {
+            session,
+            planning: Mutex::default(),
+            last: Mutex::default(),
+        }))
+    }
+
+    /// All the rows of a query that only reads.
+    fn rows(&self, query: &str) -> Result<RecordBatch> {
+        let frame = {
+            let _planning = hold(&self.planning);
+            self.session.frame(query)?
+        };
+        SQLOptions::new()
+            .with_allow_ddl(false)
+            .with_allow_dml(false)
+            .with_allow_statements(false)
+            .verify_plan(frame.logical_plan())?;
+        let (mut rows, began) = (Session::stream(frame)?, Instant::now());
+        let late = || format!("the query was stopped after {} s", PATIENCE.as_secs());
+        let mut batches = Vec::new();
+        while let Some(batch) =
+            (rows.next_within(PATIENCE.saturating_sub(began.elapsed()))).with_context(late)?
+        {
+            batches.push(batch?);
+        }
+        Ok(concat_batches(&rows.schema(), &batches)?)
+    }
+}
+
+/// What these locks guard is whole at every moment, so a panic does not spoil it.
+fn hold<T>(lock: &Mutex<T>) -> MutexGuard<'_, T> {
+    lock.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+fn parse<T: DeserializeOwned>(body: &[u8]) -> Result<T> {
+    serde_json::from_slice(body).map_err(|error| usage(format!("a malformed request: {error}")))
+}
+
+/// An array with an object for each row.
+fn objects(batch: &RecordBatch) -> Result<Value> {
+    let mut writer = WriterBuilder::new()
+        .with_explicit_nulls(true)
+        .build::<_, JsonArray>(Vec::new());
+    writer.write(batch)?;
+    writer.finish()?;
+    Ok(serde_json::from_slice(&writer.into_inner())?)
+}

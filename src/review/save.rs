@@ -1,0 +1,100 @@
+//! Stores an edit, a verdict or an undo.
+
+use anyhow::{Context, Result, ensure};
+use serde::Deserialize;
+use serde_json::{Value, json};
+
+use super::draft::Draft;
+use super::ecg::Key;
+use super::{Desk, hold};
+use crate::analyze::again;
+use crate::error::usage;
+use crate::lake::reviews::{EDIT, History, REVIEWS, Review, UNDO, VERDICT};
+use crate::lake::table::Table;
+use crate::lake::writer::Writer;
+
+const NOTE_CHARS: usize = 2000;
+
+#[derive(Deserialize)]
+pub(super) struct Request {
+    #[serde(flatten)]
+    key: Key,
+    /// How many steps the page has shown, so that it never acts on what it has not seen.
+    seen: usize,
+    #[serde(flatten)]
+    action: Action,
+    #[serde(default)]
+    note: String,
+}
+
+#[derive(Deserialize)]
+#[serde(tag = "action", rename_all = "lowercase")]
+enum Action {
+    Edit { draft: Draft },
+    Accept,
+    Reject,
+    Undo,
+}
+
+pub(super) fn save(desk: &Desk, request: Request) -> Result<Value> {
+    if request.note.chars().count() > NOTE_CHARS {
+        return Err(usage(format!("a note may have {NOTE_CHARS} characters")));
+    }
+    let _saving = hold(&desk.saving);
+    let mut lake = Writer::open(&desk.lake.store, &()).context("nothing was saved")?;
+    // Only now is it certain that the ECG stays in the lake.
+    let opened = desk.state()?.open(&request.key, &desk.models)?;
+    let Key { ecg_id, segment } = request.key;
+    let mut history = History::of(&lake.snapshot, &ecg_id, segment)?;
+    ensure!(
+        history.0.len() == request.seen,
+        "nothing was saved: this ECG has been reviewed elsewhere meanwhile; reload the page"
+    );
+
+    let mut review = Review {
+        ecg_id: ecg_id.clone(),
+        segment,
+        step: history.0.len() as i32,
+        reviewed_at: chrono::Utc::now().naive_utc(),
+        note: Some(request.note.trim().to_owned()).filter(|note| !note.is_empty()),
+        ..Review::default()
+    };
+    let action = match request.action {
+        Action::Edit { draft } => {
+            let edited = opened.with(Some(&draft))?;
+            edited
+                .analyze(&desk.models)
+                .map_err(|cause| usage(format!("nothing was saved: {cause}")))?;
+            review.anno = edited.anno;
+            EDIT
+        }
+        Action::Accept => {
+            review.verdict = Some("accepted".into());
+            VERDICT
+        }
+        Action::Reject => {
+            review.verdict = Some("rejected".into());
+            VERDICT
+        }
+        Action::Undo => {
+            let last = history.standing().next();
+            review.undoes = Some(last.ok_or_else(|| usage("there is nothing to undo"))?.step);
+            UNDO
+        }
+    };
+    review.action = action.into();
+
+    let edit = |history: &History| history.edit().map(|edit| edit.step);
+    let before = edit(&history);
+    lake.append_few(
+        Table::Reviews.name(),
+        &REVIEWS.batch(std::slice::from_ref(&review)),
+    )?;
+    history.0.push(review);
+    let mut runs_left_out = Vec::new();
+    if edit(&history) != before {
+        runs_left_out = again(&mut lake, &ecg_id, segment, &history, &desk.models)?;
+    }
+    lake.commit()?;
+    Ok(json!({"history": history, "runs_left_out": runs_left_out}))
+}
