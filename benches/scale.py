@@ -25,7 +25,7 @@ for table in ["results", "quality"]:
     files = f"read_parquet('{lake}/{table}/default/*.parquet') {table}"
     query = query.replace(f" {table} ", f" {files} ")
 start = time.perf_counter()
-row = duckdb.connect(config={"threads": 2}).sql(query).fetchone()
+row = duckdb.connect(config={"threads": 2}).sql(query).fetchall()[0]
 print(time.perf_counter() - start, *row)
 """
 PART_ROWS = 4096
