@@ -56,7 +56,7 @@ impl Workers {
         Queue {
             workers: self.clone(),
             pending: VecDeque::new(),
-            limit: self.threads + 2,
+            limit: self.threads + 1,
         }
     }
 }

@@ -45,6 +45,17 @@ fn ecg_analyze_gives_the_rows_of_the_job() {
 }
 
 #[test]
+fn only_the_ecgs_that_pass_a_filter_are_analysed() {
+    let scratch = examples();
+    let plan = scratch.ok("sql `explain format indent select ecg_id, ecg_analyze(ecg) from waveforms where ecg_id like 'a%'`").out;
+    let physical = plan.split_once("physical_plan").unwrap().1;
+    assert!(
+        physical.find("ecg_analyze").unwrap() < physical.find("FilterExec").unwrap(),
+        "{physical}"
+    );
+}
+
+#[test]
 fn formulas_agree_with_the_results_and_with_worked_values() {
     let scratch = examples();
     for (formula, column) in [

@@ -14,14 +14,11 @@ use crate::lake::snapshot::Snapshot;
 use crate::lake::table::Table;
 use crate::{Session, SessionOptions};
 
-/// Enough work to make planning negligible, and little enough to stop promptly.
-const TASK_ROW_GROUPS: usize = 2;
-
-/// Segments in a few row groups of `signals`.
+/// Segments in one row group of `signals`.
 #[derive(Default)]
 pub(crate) struct Task {
     pub segments: Vec<IndexRow>,
-    /// Whether the row groups hold other segments too.
+    /// Whether the row group holds other segments too.
     pub is_partial: bool,
 }
 
@@ -126,10 +123,9 @@ impl Pending {
             self.snapshot
                 .open(part)?
                 .for_each(|batch| index_rows(&batch).map(|more| rows.extend(more)))?;
-            let groups: Vec<_> = rows.chunk_by(|a, b| a.offset == b.offset).collect();
-            for groups in groups.chunks(TASK_ROW_GROUPS) {
+            for group in rows.chunk_by(|a, b| a.offset == b.offset) {
                 let mut segments = Vec::new();
-                for row in groups.iter().copied().flatten() {
+                for row in group {
                     let is_chosen = self
                         .chosen
                         .as_ref()
@@ -138,11 +134,10 @@ impl Pending {
                         segments.push(row.clone());
                     }
                 }
-                let all: usize = groups.iter().map(|group| group.len()).sum();
                 for segments in segments.chunks(most) {
                     visit(Task {
                         segments: segments.to_vec(),
-                        is_partial: segments.len() < all,
+                        is_partial: segments.len() < group.len(),
                     })?;
                 }
             }

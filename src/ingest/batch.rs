@@ -80,10 +80,12 @@ impl Batch {
         if segments.is_empty() {
             return Ok(());
         }
-        match self
-            .encoding
-            .push(move || RowGroup::encode(&signals::batch(&segments)))
-        {
+        let encode = move || {
+            let batch = signals::batch(&segments);
+            drop(segments);
+            RowGroup::encode(&batch)
+        };
+        match self.encoding.push(encode) {
             Some(group) => self.signals.append(group?, lake),
             None => Ok(()),
         }

@@ -27,6 +27,8 @@ use crate::store::Upload;
 
 const ROW_GROUP_ROWS: usize = 1 << 17;
 const ROW_GROUP_BYTES: usize = 64 << 20;
+/// Median beats gain nothing from large row groups, which only hold memory.
+const LARGE_ROW_BYTES: usize = 8 << 10;
 /// Lets most footers be fetched in one request.
 pub(crate) const FOOTER_BYTES: usize = 512 << 10;
 
@@ -75,7 +77,15 @@ impl PartWriter {
 
     pub fn write(&mut self, batch: &RecordBatch) -> Result<()> {
         self.file.write(batch)?;
-        if self.file.in_progress_size() > ROW_GROUP_BYTES {
+        let bytes = self.file.in_progress_size();
+        let has_large_rows = bytes > LARGE_ROW_BYTES * self.file.in_progress_rows();
+        if bytes
+            > if has_large_rows {
+                ROW_GROUP_BYTES / 8
+            } else {
+                ROW_GROUP_BYTES
+            }
+        {
             self.file.flush()?;
         }
         Ok(())

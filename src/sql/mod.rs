@@ -21,9 +21,9 @@ use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::datatypes::{DataType, SchemaRef};
 use datafusion::catalog::view::ViewTable;
 use datafusion::common::tree_node::TreeNodeRecursion;
-use datafusion::execution::SendableRecordBatchStream;
 use datafusion::execution::memory_pool::{FairSpillPool, TrackConsumersPool};
 use datafusion::execution::runtime_env::RuntimeEnvBuilder;
+use datafusion::execution::{SendableRecordBatchStream, SessionStateBuilder};
 use datafusion::logical_expr::LogicalPlan;
 use datafusion::prelude::{DataFrame, SessionConfig, SessionContext};
 use datafusion::sql::parser::{DFParser, Statement};
@@ -228,7 +228,17 @@ impl Session {
         let plan = state.optimize(&plan)?;
         if carries_waveforms(&plan)? {
             let config = state.config().clone().with_batch_size(WAVEFORM_BATCH_ROWS);
-            *state.config_mut() = config;
+            // That rule moves a projection below its filter, and would analyse ECGs only to drop them.
+            let rules = state
+                .physical_optimizers()
+                .iter()
+                .filter(|rule| rule.name() != "ProjectionPushdown")
+                .cloned()
+                .collect();
+            state = SessionStateBuilder::new_from_existing(state)
+                .with_config(config.with_create_default_catalog_and_schema(false))
+                .with_physical_optimizer_rules(rules)
+                .build();
         }
         wait(async {
             let physical = state

@@ -11,7 +11,7 @@ use crate::runtime::{RUNTIME, wait};
 
 /// S3 allows 10,000 parts, so a file may have 78 GiB.
 const PART_BYTES: usize = 8 << 20;
-const PARTS_UNDER_WAY: usize = 4;
+const PARTS_UNDER_WAY: usize = 2;
 
 /// The first half of the BLAKE3 hash of a file.
 pub(crate) fn checksum(hasher: &blake3::Hasher) -> String {
