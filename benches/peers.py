@@ -5,6 +5,7 @@ after the imports and a warm-up, which favours the peer.
 """
 
 import base64
+import contextlib
 import json
 import sys
 import time
@@ -81,8 +82,11 @@ def ingest(read: Callable[[Path], Row], paths: Sequence[Path], target: Path) -> 
         },
     ) as writer:
         for start in range(0, len(paths), ROW_GROUP_ECGS):
-            batch = paths[start : start + ROW_GROUP_ECGS]
-            rows = [read(path) | {"source_path": str(path)} for path in batch]
+            rows = []
+            for path in paths[start : start + ROW_GROUP_ECGS]:
+                # One Chapman header is malformed, and we refuse it too.
+                with contextlib.suppress(ValueError):
+                    rows.append(read(path) | {"source_path": str(path)})
             columns = {name: [row.get(name) for row in rows] for name in SCHEMA.names}
             writer.write_table(pa.table(columns, schema=SCHEMA))
 
