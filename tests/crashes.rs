@@ -134,12 +134,22 @@ fn on_s3(seed: u64) -> (Trial, Server) {
     )
 }
 
-/// How many requests each undisturbed job makes.
+/// Renewals of the lease come by the clock, and so are not counted.
+fn counts(request: &str) -> bool {
+    !request.contains("writer.lease")
+}
+
+/// How many requests each undisturbed job makes before its last write.
 fn requests_per_step(trial: &Trial, server: &Server) -> Vec<u64> {
     let count = |step| {
         let requests = server.record();
         trial.finish(&trial.reset(step));
-        requests.lock().unwrap().len() as u64
+        let mut requests = requests.lock().unwrap();
+        requests.retain(|request| counts(request));
+        requests
+            .iter()
+            .rposition(|request| request.starts_with("PUT"))
+            .unwrap() as u64
     };
     (0..trial.steps.len()).map(count).collect()
 }
@@ -173,7 +183,8 @@ fn killed_on_s3() {
     let mut kills = 0;
     while kills < KILLS {
         let (step, command) = trial.choose();
-        let mut left = trial.random.below(requests[step]) as i64;
+        // A few more, to reach the last move and the release of the lease.
+        let mut left = trial.random.below(requests[step] + 6) as i64;
         let last = [Fate::Dropped, Fate::Unanswered][trial.random.below(2) as usize];
         let job = Arc::new(Mutex::new(None::<Child>));
         let victim = Arc::clone(&job);
@@ -228,9 +239,9 @@ fn a_lost_connection_ends_the_job_and_blames_no_file() {
         } else {
             trial.choose()
         };
-        let mut left = trial.random.below(requests[step] - 4) as i64;
+        let mut left = trial.random.below(requests[step]) as i64;
         server.decide(move |request| {
-            left -= 1;
+            left -= i64::from(counts(request));
             let is_lost = if round < 4 {
                 request.contains(["1.hea", "1.dat", "5.hea", "5.dat"][round])
             } else {

@@ -177,9 +177,12 @@ fn a_writer_that_was_given_up_for_dead_cannot_commit() {
     let (mut scratch, server) = on_s3(4);
     scratch.ok("run ecgs --lake expected");
     let (reached, staging) = channel();
+    let (stopped, held) = channel::<()>();
     server.decide(move |request| {
         if request.starts_with("PUT") && request.contains("staging") {
             let _ = reached.send(());
+            // The request waits until its writer has been stopped.
+            let _ = held.recv();
         }
         Fate::Served
     });
@@ -200,6 +203,7 @@ fn a_writer_that_was_given_up_for_dead_cannot_commit() {
     };
     staging.recv().unwrap();
     signal("-STOP");
+    drop(stopped);
     scratch.run("run ecgs").exits(1).says("another writer");
 
     // As from another machine, which can only watch the lease.

@@ -18,7 +18,7 @@ use super::lock::busy;
 use crate::Observer;
 use crate::observer::carry_on;
 use crate::runtime::wait;
-use crate::store::Store;
+use crate::store::{Store, insist};
 
 const LEASE: &str = "_lake/writer.lease";
 const RENEWAL: Duration = Duration::from_secs(3);
@@ -70,11 +70,13 @@ impl Lease {
         {
             forget(token);
         }
-        match wait(
+        let key = Path::from(LEASE);
+        let put = || {
             store
                 .objects
-                .put_opts(&Path::from(LEASE), content(0).into(), mode.into()),
-        ) {
+                .put_opts(&key, content(0).into(), mode.clone().into())
+        };
+        match wait(insist(put)) {
             Ok(_) | Err(object_store::Error::AlreadyExists { .. }) => {}
             Err(error) => return Err(error).with_context(|| store.cannot("write", LEASE)),
         }

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use super::table::Table;
 use crate::runtime::wait;
-use crate::store::Store;
+use crate::store::{Store, insist};
 
 const MANIFESTS: &str = "_lake/manifests";
 pub(crate) const STAGING: &str = "_lake/staging";
@@ -150,11 +150,13 @@ impl Manifest {
             store.rename(&[(draft, path)])?;
             store.sync(MANIFESTS)?;
         } else {
-            match wait(store.objects.put_opts(
-                &Path::parse(&path)?,
-                content.clone().into(),
-                PutMode::Create.into(),
-            )) {
+            let key = Path::parse(&path)?;
+            let put = || {
+                store
+                    .objects
+                    .put_opts(&key, content.clone().into(), PutMode::Create.into())
+            };
+            match wait(insist(put)) {
                 Ok(_) => {}
                 // It may be our own, from an attempt whose answer was lost.
                 Err(object_store::Error::AlreadyExists { .. }) => {

@@ -176,7 +176,8 @@ impl Store {
     /// Deletes those of the files that exist.
     pub fn delete(&self, paths: &[String]) -> Result<()> {
         self.for_each(paths, async |path| {
-            let deleted = self.objects.delete(&Path::parse(path)?).await;
+            let key = Path::parse(path)?;
+            let deleted = insist(|| self.objects.delete(&key)).await;
             unless_missing(deleted)
                 .map(drop)
                 .with_context(|| self.cannot("delete", path))
@@ -230,6 +231,23 @@ impl Store {
     pub fn cannot(&self, verb: &str, path: &str) -> String {
         format!("cannot {verb} {}/{path}", self.location)
     }
+}
+
+/// Repeats a request that broke off at once. `object_store` does not repeat a
+/// deletion or a conditional write after a reset connection, but ours are safe to repeat.
+pub(crate) async fn insist<T, F>(request: impl Fn() -> F) -> object_store::Result<T>
+where
+    F: Future<Output = object_store::Result<T>>,
+{
+    let start = std::time::Instant::now();
+    for _ in 0..3 {
+        match request().await {
+            // One that took long has had its retries.
+            Err(object_store::Error::Generic { .. }) if start.elapsed().as_secs() < 2 => {}
+            outcome => return outcome,
+        }
+    }
+    request().await
 }
 
 /// Turns "not found" into `None`.
