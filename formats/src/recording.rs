@@ -206,6 +206,7 @@ impl Samples {
 
 /// What a file says besides its samples. It never holds a name or a birth date.
 #[derive(Clone, Debug, Default, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Metadata {
     /// The patient's identifier, as text.
     pub patient_id: Option<String>,
@@ -227,6 +228,7 @@ pub struct Metadata {
 
 /// A patient's sex, as recorded.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[allow(missing_docs)]
 pub enum Sex {
     Female,
@@ -235,6 +237,7 @@ pub enum Sex {
 
 /// What the recording device measured.
 #[derive(Clone, Debug, Default, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[allow(missing_docs)]
 pub struct DeviceMeasurements {
     pub hr_bpm: Option<f64>,
