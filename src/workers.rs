@@ -53,10 +53,15 @@ impl Workers {
 
     /// An empty queue, long enough to keep every worker busy.
     pub fn queue<T>(&self) -> Queue<T> {
+        self.queue_of(1)
+    }
+
+    /// An empty queue with room for so many tasks for each worker.
+    pub fn queue_of<T>(&self, tasks_each: usize) -> Queue<T> {
         Queue {
             workers: self.clone(),
             pending: VecDeque::new(),
-            limit: self.threads + 1,
+            limit: if self.tasks.is_some() { tasks_each * self.threads + 1 } else { 0 },
         }
     }
 }

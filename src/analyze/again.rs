@@ -2,14 +2,15 @@
 
 use std::collections::{BTreeSet, HashSet};
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use datafusion::arrow::array::{BooleanArray, RecordBatch};
 use datafusion::arrow::compute::filter_record_batch;
 use datafusion::arrow::datatypes::Int32Type;
-use ecglake_udfs::{METHOD_VERSION, Models};
+use ecglake_udfs::{METHOD_VERSION, Models, params_text};
 
-use super::pending::Task;
-use super::plan::Plan;
+use super::output::add_paths;
+use super::plan::{Method, Plan};
+use super::task::{Inputs, Task};
 use crate::lake::edit::Among;
 use crate::lake::manifest::Run;
 use crate::lake::parquet::{numbers, texts};
@@ -37,15 +38,17 @@ pub(crate) fn again(
     models: &Models,
 ) -> Result<Vec<String>> {
     let ids = HashSet::from([ecg_id.to_owned()]);
-    let mut task = Task {
-        is_partial: true,
-        ..Task::default()
-    };
+    let mut places = Vec::new();
     lake.find(Table::Index, Among::ids(&ids), |batch| {
-        task.segments.extend(index_rows(&batch)?);
+        places.extend(index_rows(&batch)?);
         Ok(())
     })?;
-    task.segments.retain(|row| row.segment == segment);
+    let place = places.into_iter().find(|row| row.segment == segment);
+    let place = place.with_context(|| format!("{ecg_id} has no segment {segment}"))?;
+    let mut task = Task::new(lake.snapshot.manifest.signals_named(&place.part)?, &[place]);
+    let mut inputs = Inputs::load(&lake.snapshot)?;
+    inputs.follow((ecg_id.into(), segment), history);
+    inputs.fill(&mut task)?;
 
     let mut runs = BTreeSet::new();
     for table in Table::PER_RUN {
@@ -64,24 +67,16 @@ pub(crate) fn again(
             continue;
         };
         run.updated_at = chrono::Utc::now();
-        let params = run.params()?;
-        let mut plan = Plan::new(&lake.snapshot, &name, &params, models)?;
-        plan.follow((ecg_id.into(), segment), history);
-        for mut measured in plan.execute(&task)? {
-            for (table, batch) in Table::ANALYSIS.into_iter().zip(&measured.tables) {
-                lake.append_few(&table.folder(&name), batch)?;
-            }
-            for error in &mut measured.errors {
-                lake.find(Table::Ecgs, Among::ids(&ids), |batch| {
-                    for path in texts(&batch, "source_path")?.iter().flatten() {
-                        error.source_path = Some(path.into());
-                    }
-                    Ok(())
-                })?;
-            }
-            let errors = ERRORS.batch(&measured.errors);
-            lake.append_few(&Table::Errors.folder(&name), &errors)?;
+        let method = Method::Analysis {
+            run: name.clone(),
+            params: params_text(&run.params()?),
+        };
+        let (tables, mut tally) = Plan::new(&lake.snapshot, method, models)?.execute(&task)?;
+        for (table, batch) in Table::ANALYSIS.into_iter().zip(&tables) {
+            lake.append_few(&table.folder(&name), batch)?;
         }
+        add_paths(&mut tally.errors, lake)?;
+        lake.append_few(&Table::Errors.folder(&name), &ERRORS.batch(&tally.errors))?;
     }
     Ok(left_out)
 }

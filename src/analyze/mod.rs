@@ -1,30 +1,29 @@
 //! `signals` to `results`, `beats`, `medians` and `quality`.
 
 mod again;
+mod job;
 mod output;
-pub(crate) mod pending;
+mod pending;
 mod plan;
-pub(crate) mod reader;
 mod run;
-pub(crate) mod uncommitted;
+#[cfg(feature = "cluster")]
+pub(crate) mod share;
+mod task;
 
 use std::num::NonZeroUsize;
-use std::sync::Arc;
 
 use anyhow::Result;
 use ecglake_analysis::Params;
-use ecglake_udfs::Models;
+use ecglake_udfs::{Models, params_text};
 
 use crate::lake::manifest::{Manifest, Part};
 use crate::lake::table::Table;
 use crate::lake::writer::{BATCH_SIZE, Writer};
-use crate::observer::carry_on;
-use crate::workers::Workers;
 use crate::{DEFAULT_RUN, Lake, Observer};
 pub(crate) use again::again;
-use output::Output;
-use pending::Pending;
-use plan::Plan;
+pub(crate) use job::Job;
+pub(crate) use pending::Pending;
+pub(crate) use plan::Method;
 
 /// What to analyse, and how.
 #[derive(Clone, Default)]
@@ -102,7 +101,7 @@ impl Lake {
         observer: &dyn Observer,
     ) -> crate::Result<AnalyzeSummary> {
         Ok(analyze(
-            &mut Writer::open(&self.store, observer)?,
+            &mut Writer::open(self, observer)?,
             options,
             observer,
         )?)
@@ -159,23 +158,19 @@ fn analyze(
     };
     let pending = Pending::load(&lake.snapshot, is_outcome, chosen)?;
     observer.begin("Analysing", pending.count());
-    let plan = Arc::new(Plan::new(&lake.snapshot, name, &params, &options.models)?);
-    let batch_size = options.batch_size.map_or(BATCH_SIZE, Into::into);
-    let mut output = Output::new(name, pending.done_before, batch_size);
-    let mut tasks = Workers::start()?.queue();
-    let mut store = |measured: Result<Vec<plan::Measured>>| {
-        for measured in measured? {
-            observer.advance(measured.segments());
-            output.add(measured, lake)?;
-        }
-        carry_on(observer)
+    let method = Method::Analysis {
+        run: name.into(),
+        params: params_text(&params),
     };
-    pending.for_each_task(batch_size, |task| {
-        let plan = Arc::clone(&plan);
-        tasks
-            .push(move || plan.execute(&task))
-            .map_or(Ok(()), &mut store)
-    })?;
-    std::iter::from_fn(|| tasks.pop()).try_for_each(store)?;
-    output.finish(lake)
+    let job = Job {
+        method,
+        models: &options.models,
+        batch_size: options.batch_size.map_or(BATCH_SIZE, Into::into),
+        observer,
+    };
+    Ok(AnalyzeSummary {
+        run: name.into(),
+        done_before: pending.done_before,
+        ..job.run(&pending, lake)?
+    })
 }

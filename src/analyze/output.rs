@@ -1,111 +1,123 @@
-//! Writes an analysis's rows, and commits all its tables together.
+//! Writes a job's rows, and commits all its tables together.
 
 use std::collections::HashMap;
+use std::time::Instant;
 
 use anyhow::Result;
-use datafusion::arrow::array::AsArray;
+use datafusion::arrow::array::RecordBatch;
 
 use super::AnalyzeSummary;
-use super::plan::Measured;
-use super::uncommitted::Uncommitted;
+use super::plan::{Method, Tally};
 use crate::ingest::QUOTED_FAILURES;
 use crate::lake::edit::Among;
-use crate::lake::parquet::{column, texts};
+use crate::lake::parquet::{PartWriter, texts};
 use crate::lake::rows::{ERRORS, ErrorRow};
 use crate::lake::table::Table;
-use crate::lake::writer::Writer;
+use crate::lake::writer::{COMMIT_INTERVAL, Writer};
 
-pub(super) struct Output {
-    summary: AnalyzeSummary,
-    rows: Uncommitted,
-    errors: Vec<ErrorRow>,
+/// A part in each of a method's folders, or none yet.
+pub(super) struct OpenParts {
+    folders: Vec<String>,
+    parts: Vec<PartWriter>,
 }
 
-impl Output {
-    pub fn new(run: &str, done_before: u64, batch_size: usize) -> Self {
+impl OpenParts {
+    pub fn new(method: &Method) -> Self {
         Self {
-            summary: AnalyzeSummary {
-                run: run.into(),
-                done_before,
-                ..Default::default()
-            },
-            rows: Uncommitted::new(
-                Table::ANALYSIS.map(|table| table.folder(run)).into(),
-                batch_size,
-            ),
-            errors: Vec::new(),
+            folders: method.folders(),
+            parts: Vec::new(),
         }
     }
 
-    pub fn add(&mut self, measured: Measured, lake: &mut Writer) -> Result<()> {
-        self.rows
-            .write(&measured.tables, measured.segments(), lake)?;
-        for (batch, table) in measured.tables.iter().zip(Table::ANALYSIS) {
-            if table == Table::Quality {
-                self.summary.analyzed += batch.num_rows() as u64;
-                self.summary.passed += column(batch, "passed")?.as_boolean().true_count() as u64;
+    /// Writes a batch to each.
+    pub fn write(&mut self, tables: &[RecordBatch], lake: &mut Writer) -> Result<()> {
+        for (index, (folder, batch)) in self.folders.iter().zip(tables).enumerate() {
+            if self.parts.len() == index {
+                self.parts.push(lake.begin_in(folder, batch.schema())?);
             }
+            self.parts[index].write(batch)?;
         }
-        self.errors.extend(measured.errors);
-        if self.rows.is_due() {
+        Ok(())
+    }
+
+    pub fn close(&mut self, lake: &mut Writer) -> Result<()> {
+        self.parts.drain(..).try_for_each(|part| lake.add(part))
+    }
+}
+
+pub(super) struct Output {
+    pub parts: OpenParts,
+    run: Option<String>,
+    uncommitted: Tally,
+    began: Instant,
+    summary: AnalyzeSummary,
+}
+
+impl Output {
+    pub fn new(method: &Method) -> Self {
+        Self {
+            parts: OpenParts::new(method),
+            run: method.run().map(Into::into),
+            uncommitted: Tally::default(),
+            began: Instant::now(),
+            summary: AnalyzeSummary::default(),
+        }
+    }
+
+    /// Counts segments whose rows are written, and commits if that is due.
+    pub fn count(&mut self, tally: Tally, batch_size: usize, lake: &mut Writer) -> Result<()> {
+        self.uncommitted.add(tally);
+        if self.uncommitted.segments() >= batch_size as u64 || self.began.elapsed() >= COMMIT_INTERVAL {
             self.commit(lake)?;
         }
         Ok(())
     }
 
     pub fn finish(mut self, lake: &mut Writer) -> Result<AnalyzeSummary> {
-        if !self.rows.is_empty() {
+        if self.uncommitted.segments() > 0 {
             self.commit(lake)?;
         }
         Ok(self.summary)
     }
 
     fn commit(&mut self, lake: &mut Writer) -> Result<()> {
-        let errors = self.errors_with_paths(lake)?;
-        lake.append(
-            &Table::Errors.folder(&self.summary.run),
-            &ERRORS.batch(&errors),
-        )?;
-        if let Some(run) = lake.runs().get_mut(&self.summary.run) {
-            run.updated_at = chrono::Utc::now();
+        let mut tally = std::mem::take(&mut self.uncommitted);
+        if let Some(name) = &self.run {
+            add_paths(&mut tally.errors, lake)?;
+            lake.append(&Table::Errors.folder(name), &ERRORS.batch(&tally.errors))?;
+            if let Some(run) = lake.runs().get_mut(name) {
+                run.updated_at = chrono::Utc::now();
+            }
         }
-        self.rows.commit(lake)?;
+        self.parts.close(lake)?;
+        lake.commit()?;
+        self.began = Instant::now();
 
-        self.summary.failed += errors.len() as u64;
+        self.summary.analyzed += tally.measured;
+        self.summary.passed += tally.passed;
+        self.summary.failed += tally.errors.len() as u64;
         let room = QUOTED_FAILURES - self.summary.first_failures.len();
-        self.summary.first_failures.extend(
-            errors
-                .into_iter()
-                .take(room)
-                .map(|error| (error.source_path.unwrap_or_default(), error.reason)),
-        );
+        let quoted = tally.errors.into_iter().take(room);
+        self.summary
+            .first_failures
+            .extend(quoted.map(|error| (error.source_path.unwrap_or_default(), error.reason)));
         Ok(())
     }
+}
 
-    fn errors_with_paths(&mut self, lake: &mut Writer) -> Result<Vec<ErrorRow>> {
-        let mut errors = std::mem::take(&mut self.errors);
-        let mut paths = HashMap::new();
-        lake.find(
-            Table::Ecgs,
-            Among::ids(
-                &errors
-                    .iter()
-                    .filter_map(|error| error.ecg_id.clone())
-                    .collect(),
-            ),
-            |batch| {
-                let pairs = texts(&batch, "ecg_id")?
-                    .iter()
-                    .zip(texts(&batch, "source_path")?);
-                paths.extend(
-                    pairs.map(|(id, path)| (id.map(str::to_owned), path.map(str::to_owned))),
-                );
-                Ok(())
-            },
-        )?;
-        for error in &mut errors {
-            error.source_path = paths.get(&error.ecg_id).cloned().flatten();
-        }
-        Ok(errors)
+/// Gives each error the path of its ECG.
+pub(super) fn add_paths(errors: &mut [ErrorRow], lake: &mut Writer) -> Result<()> {
+    let ids = errors.iter().filter_map(|error| error.ecg_id.clone());
+    let mut paths = HashMap::new();
+    lake.find(Table::Ecgs, Among::ids(&ids.collect()), |batch| {
+        let pairs = texts(&batch, "ecg_id")?
+            .iter()
+            .zip(texts(&batch, "source_path")?);
+        paths.extend(pairs.map(|(id, path)| (id.map(str::to_owned), path.map(str::to_owned))));
+        Ok(())
+    })?;
+    for error in errors {
+        error.source_path = paths.get(&error.ecg_id).cloned().flatten();
     }
+    Ok(())
 }

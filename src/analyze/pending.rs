@@ -6,21 +6,13 @@ use anyhow::Result;
 use datafusion::arrow::datatypes::Int32Type;
 
 use super::AnalyzeOptions;
+use super::task::Task;
 use crate::lake::manifest::Part;
 use crate::lake::parquet::{numbers, texts};
-use crate::lake::rows::IndexRow;
 use crate::lake::signals::index_rows;
 use crate::lake::snapshot::Snapshot;
 use crate::lake::table::Table;
 use crate::{Session, SessionOptions};
-
-/// Segments in one row group of `signals`.
-#[derive(Default)]
-pub(crate) struct Task {
-    pub segments: Vec<IndexRow>,
-    /// Whether the row group holds other segments too.
-    pub is_partial: bool,
-}
 
 /// The ECGs that the options' condition picks, if there is one.
 pub(super) fn chosen(
@@ -119,6 +111,7 @@ impl Pending {
             .parts_of(Table::Index)
             .filter(|_| self.remaining > 0)
         {
+            let signals = (self.snapshot.manifest).signals_named(part.name())?;
             let mut rows = Vec::new();
             self.snapshot
                 .open(part)?
@@ -135,10 +128,7 @@ impl Pending {
                     }
                 }
                 for segments in segments.chunks(most) {
-                    visit(Task {
-                        segments: segments.to_vec(),
-                        is_partial: segments.len() < group.len(),
-                    })?;
+                    visit(Task::new(signals, segments))?;
                 }
             }
         }

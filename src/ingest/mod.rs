@@ -141,7 +141,7 @@ impl Lake {
     ) -> crate::Result<IngestSummary> {
         let setup = Setup::new(options)?;
         let sources = source::resolve(sources)?;
-        let mut lake = Writer::open(&self.store, observer)?;
+        let mut lake = Writer::open(self, observer)?;
         settle_privacy(&mut lake, setup.key.as_ref())?;
         Ok(job::Job::new(lake, setup, observer)?.run(&sources)?)
     }

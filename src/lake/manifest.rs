@@ -129,6 +129,12 @@ impl Manifest {
             .filter(move |part| part.run(table).is_none_or(|own| own == run))
     }
 
+    /// The part of `signals` that the index calls `name`.
+    pub fn signals_named(&self, name: &str) -> Result<&Part> {
+        let found = self.parts_of(Table::Signals).find(|part| part.name() == name);
+        found.with_context(|| format!("the index names signals/{name}, which the manifest lacks"))
+    }
+
     /// Makes this manifest the newest, unless another writer has got ahead.
     pub fn publish(&self, store: &Store) -> Result<()> {
         let path = path_of(self.version);

@@ -1,11 +1,14 @@
 //! The lake's files, and the one way in which they change.
 
 pub(crate) mod edit;
+mod encoding;
 mod lease;
+mod lists;
 mod lock;
 pub(crate) mod manifest;
 pub(crate) mod parquet;
 pub(crate) mod reviews;
+pub(crate) mod row_groups;
 pub(crate) mod rows;
 pub(crate) mod signals;
 pub(crate) mod snapshot;

@@ -1,4 +1,4 @@
-//! How parts are encoded, written and read back.
+//! How parts are written and read back.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -6,20 +6,19 @@ use std::sync::Arc;
 use anyhow::{Context, Result};
 use bytes::Bytes;
 use datafusion::arrow::array::{ArrayRef, AsArray, RecordBatch, StringArray};
-use datafusion::arrow::datatypes::{Schema, SchemaRef};
-use datafusion::parquet::arrow::arrow_reader::ArrowReaderOptions;
+use datafusion::arrow::datatypes::SchemaRef;
+use datafusion::common::utils::memory::get_record_batch_memory_size;
+use datafusion::parquet::arrow::arrow_reader::{ArrowReaderMetadata, ArrowReaderOptions};
 use datafusion::parquet::arrow::async_reader::AsyncFileReader;
-use datafusion::parquet::arrow::{
-    ArrowSchemaConverter, ArrowWriter, ParquetRecordBatchStreamBuilder, ProjectionMask,
-};
-use datafusion::parquet::basic::{Compression, Encoding, Type, ZstdLevel};
+use datafusion::parquet::arrow::{ParquetRecordBatchStreamBuilder, ProjectionMask};
 use datafusion::parquet::errors::{ParquetError, Result as ParquetResult};
 use datafusion::parquet::file::metadata::{ParquetMetaData, ParquetMetaDataReader};
-use datafusion::parquet::file::properties::{EnabledStatistics, WriterProperties};
+use datafusion::parquet::file::writer::SerializedFileWriter;
 use futures::future::BoxFuture;
 use futures::{FutureExt, StreamExt, TryFutureExt};
 use object_store::{ObjectStore, ObjectStoreExt, path::Path};
 
+use super::encoding::{Encoded, Encoder};
 use super::manifest::Part;
 use super::snapshot::Snapshot;
 use crate::runtime::wait;
@@ -28,89 +27,83 @@ use crate::store::Upload;
 const ROW_GROUP_ROWS: usize = 1 << 17;
 const ROW_GROUP_BYTES: usize = 64 << 20;
 /// Median beats gain nothing from large row groups, which only hold memory.
-const LARGE_ROW_BYTES: usize = 8 << 10;
+const LARGE_ROW_BYTES: usize = 16 << 10;
 /// Lets most footers be fetched in one request.
 pub(crate) const FOOTER_BYTES: usize = 512 << 10;
 
-/// Encodings that every Parquet reader in use understands.
-pub(crate) fn properties(schema: &Schema) -> Result<WriterProperties> {
-    let mut properties = WriterProperties::builder()
-        .set_compression(Compression::ZSTD(ZstdLevel::try_new(1)?))
-        .set_max_row_group_row_count(Some(ROW_GROUP_ROWS))
-        .set_statistics_enabled(EnabledStatistics::Chunk)
-        .set_offset_index_disabled(true)
-        .set_write_batch_size(8192)
-        .set_dictionary_enabled(false);
-    for column in ArrowSchemaConverter::new().convert(schema)?.columns() {
-        let path = column.path().clone();
-        let in_list = column.max_rep_level() > 0;
-        if in_list {
-            properties =
-                properties.set_column_statistics_enabled(path.clone(), EnabledStatistics::None);
-        }
-        properties = match column.physical_type() {
-            // Neighbouring samples differ little.
-            Type::INT32 if in_list => {
-                properties.set_column_encoding(path, Encoding::DELTA_BINARY_PACKED)
-            }
-            Type::BYTE_ARRAY => properties.set_column_dictionary_enabled(path, true),
-            _ => properties,
-        };
-    }
-    Ok(properties.build())
-}
-
 /// One part being written.
 pub(crate) struct PartWriter {
-    pub(super) path: String,
-    pub(super) file: ArrowWriter<Upload>,
+    path: String,
+    file: SerializedFileWriter<Upload>,
+    encoder: Encoder,
+    rows: u64,
+    /// The next row group.
+    gathered: Vec<RecordBatch>,
+    gathered_rows: usize,
+    gathered_bytes: usize,
 }
 
 impl PartWriter {
     pub fn new(upload: Upload, path: String, schema: SchemaRef) -> Result<Self> {
-        let properties = properties(&schema)?;
+        let (encoder, file) = Encoder::begin(upload, schema)?;
         Ok(Self {
             path,
-            file: ArrowWriter::try_new(upload, schema, Some(properties))?,
+            file,
+            encoder,
+            rows: 0,
+            gathered: Vec::new(),
+            gathered_rows: 0,
+            gathered_bytes: 0,
         })
     }
 
     pub fn write(&mut self, batch: &RecordBatch) -> Result<()> {
-        self.file.write(batch)?;
-        let bytes = self.file.in_progress_size();
-        let has_large_rows = bytes > LARGE_ROW_BYTES * self.file.in_progress_rows();
-        if bytes
-            > if has_large_rows {
-                ROW_GROUP_BYTES / 8
-            } else {
-                ROW_GROUP_BYTES
-            }
-        {
-            self.file.flush()?;
+        if batch.num_rows() == 0 {
+            return Ok(());
+        }
+        self.rows += batch.num_rows() as u64;
+        self.gathered_rows += batch.num_rows();
+        self.gathered_bytes += get_record_batch_memory_size(batch);
+        self.gathered.push(batch.clone());
+        let has_large_rows = self.gathered_bytes > LARGE_ROW_BYTES * self.gathered_rows;
+        let most_bytes = ROW_GROUP_BYTES / if has_large_rows { 8 } else { 1 };
+        if self.gathered_bytes > most_bytes || self.gathered_rows >= ROW_GROUP_ROWS {
+            self.flush()?;
         }
         Ok(())
     }
 
+    fn flush(&mut self) -> Result<()> {
+        (self.gathered_rows, self.gathered_bytes) = (0, 0);
+        if self.gathered.is_empty() {
+            return Ok(());
+        }
+        let group = self.encoder.encode(&std::mem::take(&mut self.gathered))?;
+        group.append_to(&mut self.file)
+    }
+
+    /// Appends a row group that was encoded elsewhere.
+    pub(super) fn append(&mut self, group: Encoded, rows: usize) -> Result<()> {
+        self.rows += rows as u64;
+        group.append_to(&mut self.file)
+    }
+
     pub fn rows(&self) -> u64 {
-        let flushed: i64 = self
-            .file
-            .flushed_row_groups()
-            .iter()
-            .map(|group| group.num_rows())
-            .sum();
-        flushed as u64 + self.file.in_progress_rows() as u64
+        self.rows
+    }
+
+    pub(super) fn bytes(&self) -> u64 {
+        self.file.bytes_written() as u64
     }
 
     pub fn finish(mut self) -> Result<Part> {
-        let rows = self.rows();
+        self.flush()?;
         self.file.finish()?;
-        let bytes = self.file.bytes_written() as u64;
-        let checksum = self.file.inner_mut().finish()?;
         Ok(Part {
+            rows: self.rows,
+            bytes: self.bytes(),
+            checksum: self.file.inner_mut().finish()?,
             path: self.path,
-            rows,
-            bytes,
-            checksum,
         })
     }
 }
@@ -156,14 +149,22 @@ pub(crate) struct PartReader {
 }
 
 impl Snapshot {
-    pub fn open(&self, part: &Part) -> Result<PartReader> {
-        let reader = PartBytes {
+    fn bytes(&self, part: &Part) -> PartBytes {
+        PartBytes {
             parts: Arc::clone(&self.parts),
             path: part.path.as_str().into(),
             size: part.bytes,
-        };
-        let builder = wait(ParquetRecordBatchStreamBuilder::new(reader))
-            .with_context(|| format!("cannot read {}", part.path))?;
+        }
+    }
+
+    pub(super) fn footer(&self, part: &Part) -> Result<ArrowReaderMetadata> {
+        wait(ArrowReaderMetadata::load_async(&mut self.bytes(part), Default::default()))
+            .with_context(|| format!("cannot read {}", part.path))
+    }
+
+    pub fn open(&self, part: &Part) -> Result<PartReader> {
+        let builder =
+            ParquetRecordBatchStreamBuilder::new_with_metadata(self.bytes(part), self.footer(part)?);
         // Batches of a few megabytes, whether a row is a beat or a minute of signal.
         let rows = ((2 << 20) * part.rows / part.bytes.max(1)).clamp(1, 8192);
         Ok(PartReader {

@@ -5,6 +5,7 @@ use std::sync::{Arc, LazyLock};
 use datafusion::arrow::datatypes::{DataType, Fields, Schema, SchemaRef};
 use ecglake_formats::{DeviceMeasurements, Metadata, Sex};
 use ecglake_udfs::tables::{self, Columns};
+use serde::{Deserialize, Serialize};
 
 use super::manifest::Run;
 
@@ -206,6 +207,7 @@ pub(crate) static FILES: LazyLock<Columns<FileRow>> = LazyLock::new(|| {
 });
 
 /// One failure.
+#[derive(Serialize, Deserialize)]
 pub(crate) struct ErrorRow {
     pub source_path: Option<String>,
     pub ecg_id: Option<String>,

@@ -6,18 +6,13 @@ use std::sync::LazyLock;
 use anyhow::Result;
 use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::datatypes::Int32Type;
-use datafusion::parquet::arrow::ArrowWriter;
-use datafusion::parquet::arrow::arrow_writer::{
-    ArrowColumnChunk, ArrowRowGroupWriterFactory, compute_leaves,
-};
-use datafusion::parquet::file::writer::SerializedFileWriter;
 
+use super::encoding::{Encoded, Encoder};
 use super::manifest::Part;
-use super::parquet::{numbers, properties, texts};
+use super::parquet::{PartWriter, numbers, texts};
 use super::rows::{INDEX, IndexRow};
 use super::table::Table;
 use super::writer::Writer;
-use crate::store::Upload;
 
 /// About 32 resting ECGs: what fetching one of them reads.
 pub(crate) const ROW_GROUP_SAMPLES: u64 = 2_000_000;
@@ -27,27 +22,15 @@ pub(crate) const PART_BYTES: u64 = 256 << 20;
 /// Encoded rows that belong to no file yet.
 pub(crate) struct RowGroup {
     keys: Vec<(String, i32)>,
-    columns: Vec<ArrowColumnChunk>,
+    columns: Encoded,
 }
 
 impl RowGroup {
     pub fn encode(batch: &RecordBatch) -> Result<Self> {
-        static FACTORY: LazyLock<ArrowRowGroupWriterFactory> = LazyLock::new(|| {
-            let schema = Table::Signals.schema();
-            let properties = properties(&schema).ok();
-            let file = ArrowWriter::try_new(std::io::sink(), schema, properties);
-            file.and_then(ArrowWriter::into_serialized_writer)
-                .expect("Parquet has every type of `signals`")
-                .1
+        static ENCODER: LazyLock<Encoder> = LazyLock::new(|| {
+            let file = Encoder::begin(std::io::sink(), Table::Signals.schema());
+            file.expect("Parquet has every type of `signals`").0
         });
-        let mut writers = FACTORY.create_column_writers(0)?.into_iter();
-        let mut columns = Vec::new();
-        for (field, array) in batch.schema().fields().iter().zip(batch.columns()) {
-            for (leaf, mut writer) in compute_leaves(field, array)?.iter().zip(&mut writers) {
-                writer.write(leaf)?;
-                columns.push(writer.close()?);
-            }
-        }
         let ids = texts(batch, "ecg_id")?.iter().flatten().map(str::to_owned);
         let segments = numbers::<Int32Type>(batch, "segment")?
             .values()
@@ -55,7 +38,7 @@ impl RowGroup {
             .copied();
         Ok(Self {
             keys: ids.zip(segments).collect(),
-            columns,
+            columns: ENCODER.encode(std::slice::from_ref(batch))?,
         })
     }
 }
@@ -63,7 +46,7 @@ impl RowGroup {
 /// Fills one file of `signals` after another.
 #[derive(Default)]
 pub(crate) struct SignalsWriter {
-    open: Option<(String, SerializedFileWriter<Upload>)>,
+    open: Option<(String, PartWriter)>,
     index: Vec<IndexRow>,
 }
 
@@ -77,15 +60,11 @@ impl SignalsWriter {
                     format!("{}/{name}", Table::Signals.name()),
                     Table::Signals.schema(),
                 )?;
-                none.insert((name, part.file.into_serialized_writer()?.0))
+                none.insert((name, part))
             }
         };
-        let offset = file.bytes_written() as i64;
-        let mut row_group = file.next_row_group()?;
-        for column in group.columns {
-            column.append_to_row_group(&mut row_group)?;
-        }
-        row_group.close()?;
+        let offset = file.bytes() as i64;
+        file.append(group.columns, group.keys.len())?;
         let rows = group.keys.into_iter().map(|(ecg_id, segment)| IndexRow {
             ecg_id,
             segment,
@@ -93,7 +72,7 @@ impl SignalsWriter {
             offset,
         });
         self.index.extend(rows);
-        if file.bytes_written() as u64 >= PART_BYTES {
+        if file.bytes() >= PART_BYTES {
             self.close(lake)?;
         }
         Ok(())
@@ -101,18 +80,10 @@ impl SignalsWriter {
 
     /// Adds the open file and its index to the lake.
     pub fn close(&mut self, lake: &mut Writer) -> Result<()> {
-        let Some((name, mut file)) = self.open.take() else {
+        let Some((name, file)) = self.open.take() else {
             return Ok(());
         };
-        file.finish()?;
-        let checksum = file.inner_mut().finish()?;
-        let (rows, bytes) = (self.index.len() as u64, file.bytes_written() as u64);
-        lake.add_finished(Part {
-            path: format!("{}/{name}", Table::Signals.name()),
-            rows,
-            bytes,
-            checksum,
-        });
+        lake.add(file)?;
         let mut index = lake.begin(format!("{}/{name}", Table::Index.name()), INDEX.schema())?;
         index.write(&INDEX.batch(&std::mem::take(&mut self.index)))?;
         lake.add(index)

@@ -20,8 +20,8 @@ use super::parquet::PartWriter;
 use super::rows::RUNS;
 use super::snapshot::Snapshot;
 use super::table::Table;
-use crate::Observer;
 use crate::store::Store;
+use crate::{Lake, Observer};
 
 /// A job commits after this many ECGs, or after this long. That is the most
 /// that a crash can cost.
@@ -42,7 +42,8 @@ pub(crate) struct Writer {
 }
 
 impl Writer {
-    pub fn open(store: &Store, observer: &dyn Observer) -> Result<Self> {
+    pub fn open(lake: &Lake, observer: &dyn Observer) -> Result<Self> {
+        let store = &lake.store;
         let lock = Lock::acquire(store, observer)?;
         let mut manifest = Manifest::load(store)?;
         if lock.was_taken_over() {

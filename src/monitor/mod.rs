@@ -10,22 +10,17 @@ mod settings;
 
 use std::collections::HashSet;
 use std::num::NonZeroUsize;
-use std::sync::Arc;
 
 use anyhow::Result;
 use datafusion::arrow::array::RecordBatch;
-use datafusion::prelude::lit;
 
-use crate::analyze::pending::Pending;
-use crate::analyze::reader::{Reader, keyed_columns};
-use crate::analyze::uncommitted::Uncommitted;
+use crate::analyze::{Job, Method, Pending};
 use crate::error::usage;
 use crate::lake::edit::Among;
 use crate::lake::parquet::texts;
 use crate::lake::table::Table;
 use crate::lake::writer::{BATCH_SIZE, Writer};
 use crate::observer::carry_on;
-use crate::workers::Workers;
 use crate::{Lake, Observer, Session};
 pub use baselines::Baseline;
 pub(crate) use baselines::NAMED;
@@ -36,11 +31,6 @@ use settings::Settings;
 
 /// A shorter recording is taken for a resting ECG.
 const MONITORED: &str = "duration_s >= 30";
-/// The tables of measurements, and the fields of `ecg_rhythm` that fill them.
-const MEASURED: [(Table, &str); 2] = [
-    (Table::Fragments, "features"),
-    (Table::RhythmBeats, "beats"),
-];
 
 /// What to monitor, and what to change in the settings that the lake remembers.
 #[derive(Clone, Debug, Default)]
@@ -121,7 +111,7 @@ impl Lake {
         observer: &dyn Observer,
     ) -> crate::Result<MonitorSummary> {
         Ok(monitor(
-            &mut Writer::open(&self.store, observer)?,
+            &mut Writer::open(self, observer)?,
             options,
             observer,
         )?)
@@ -238,48 +228,15 @@ fn measure(
         Some(chosen),
     )?;
     observer.begin("Monitoring", pending.count());
-    let reader = Arc::new(Reader::new(
-        &lake.snapshot,
-        "ecg_rhythm",
-        &Default::default(),
-    )?);
-    let batch_size = options.batch_size.map_or(BATCH_SIZE, Into::into);
-    let mut rows = Uncommitted::new(
-        MEASURED.map(|(table, _)| table.name().to_owned()).into(),
-        batch_size,
-    );
-    let (mut tasks, mut measured) = (Workers::start()?.queue(), 0);
-    let mut store = |batches: Result<Vec<RecordBatch>>| {
-        for batch in batches? {
-            let table = |(table, field): &(Table, &str)| {
-                Ok(RecordBatch::try_new(
-                    table.schema(),
-                    keyed_columns(&batch, field)?,
-                )?)
-            };
-            let segments = batch.num_rows() as u64;
-            rows.write(
-                &MEASURED.iter().map(table).collect::<Result<Vec<_>>>()?,
-                segments,
-                lake,
-            )?;
-            if rows.is_due() {
-                rows.commit(lake)?;
-            }
-            observer.advance(segments);
-            measured += segments;
-        }
-        carry_on(observer)
+    let job = Job {
+        method: Method::Monitoring {
+            params: settings.params.to_string(),
+        },
+        models: &Default::default(),
+        batch_size: options.batch_size.map_or(BATCH_SIZE, Into::into),
+        observer,
     };
-    pending.for_each_task(batch_size, |task| {
-        let (reader, params) = (Arc::clone(&reader), lit(settings.params.to_string()));
-        tasks
-            .push(move || reader.apply(&task, vec![params]))
-            .map_or(Ok(()), &mut store)
-    })?;
-    std::iter::from_fn(|| tasks.pop()).try_for_each(store)?;
-    rows.commit(lake)?;
-    Ok(measured)
+    Ok(job.run(&pending, lake)?.analyzed)
 }
 
 impl Writer {
@@ -297,9 +254,7 @@ impl Writer {
         if self.parts_with(Table::Fragments, rows)?.is_empty() {
             return Ok(());
         }
-        MEASURED
-            .iter()
-            .try_for_each(|(table, _)| self.remove_rows(*table, rows))?;
+        [Table::Fragments, Table::RhythmBeats].into_iter().try_for_each(|table| self.remove_rows(table, rows))?;
         let settings = Settings::load(self)?;
         if !settings.is_current() {
             // Another release's features cannot be called. The next `monitor` measures them again.

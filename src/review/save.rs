@@ -41,7 +41,7 @@ pub(super) fn save(desk: &Desk, request: Request) -> Result<Value> {
         return Err(usage(format!("a note may have {NOTE_CHARS} characters")));
     }
     let _saving = hold(&desk.saving);
-    let mut lake = Writer::open(&desk.lake.store, &()).context("nothing was saved")?;
+    let mut lake = Writer::open(&desk.lake, &()).context("nothing was saved")?;
     // Only now is it certain that the ECG stays in the lake.
     let opened = desk.state()?.open(&request.key, &desk.models)?;
     let Key { ecg_id, segment } = request.key;

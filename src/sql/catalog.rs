@@ -48,7 +48,7 @@ const UNFOLDED: [(&str, Waves, Shape); 4] = [
 ];
 
 /// A row of `signals`, with its ECG's age and sex, as one value for the functions.
-pub(crate) fn ecg_struct(snapshot: &Snapshot) -> Expr {
+fn ecg_struct(snapshot: &Snapshot) -> Expr {
     let subject = Subjects::fields(snapshot).map(|(name, value)| [lit(name), value]);
     named_struct(
         named_columns(&Table::Signals.schema())

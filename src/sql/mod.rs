@@ -7,7 +7,7 @@ mod polars;
 mod samples;
 pub(crate) mod scan;
 mod similar;
-mod subjects;
+pub(crate) mod subjects;
 mod user_table;
 mod using;
 

@@ -5,7 +5,7 @@
 use std::hash::{Hash, Hasher};
 use std::sync::{Arc, OnceLock};
 
-use anyhow::Result;
+use anyhow::{Result, anyhow};
 use datafusion::arrow::array::{ArrayRef, AsArray, Float32Array, StringArray};
 use datafusion::arrow::datatypes::{DataType, Float64Type};
 use datafusion::common::exec_datafusion_err;
@@ -34,6 +34,11 @@ fn key(ecg_id: &str) -> Option<Key> {
     bytes.first_chunk().copied()
 }
 
+/// The value of the column `sex`.
+pub(crate) fn sex(male: bool) -> &'static str {
+    if male { "male" } else { "female" }
+}
+
 /// It reads `ecgs` when it is first asked.
 pub(crate) struct Subjects {
     snapshot: Snapshot,
@@ -41,12 +46,26 @@ pub(crate) struct Subjects {
 }
 
 impl Subjects {
-    /// The names and the values of `age_years` and `sex`, for a table with `ecg_id`.
-    pub fn fields(snapshot: &Snapshot) -> [(&'static str, Expr); 2] {
-        let subjects = Arc::new(Self {
+    pub fn new(snapshot: &Snapshot) -> Self {
+        Self {
             snapshot: snapshot.clone(),
             sorted: OnceLock::new(),
-        });
+        }
+    }
+
+    /// An ECG's age in years, and whether its patient is male.
+    pub fn of(&self, ecg_id: &str) -> Result<(Option<f32>, Option<bool>)> {
+        let sorted = self.sorted().as_ref().map_err(|error| anyhow!("{error:#}"))?;
+        let found = key(ecg_id).and_then(|key| sorted.binary_search_by_key(&key, |entry| entry.key).ok());
+        Ok(found.map_or((None, None), |at| {
+            let Entry { age_years, male, .. } = sorted[at];
+            ((!age_years.is_nan()).then_some(age_years), male)
+        }))
+    }
+
+    /// The names and the values of `age_years` and `sex`, for a table with `ecg_id`.
+    pub fn fields(snapshot: &Snapshot) -> [(&'static str, Expr); 2] {
+        let subjects = Arc::new(Self::new(snapshot));
         [Field::Age, Field::Sex].map(|field| {
             let lookup = ScalarUDF::from(Lookup {
                 field,
@@ -132,22 +151,14 @@ impl ScalarUDFImpl for Lookup {
         &self,
         call: ScalarFunctionArgs,
     ) -> datafusion::common::Result<ColumnarValue> {
-        let sorted = self.subjects.sorted().as_ref();
-        let sorted = sorted.map_err(|error| exec_datafusion_err!("{error:#}"))?;
         let ids = call.args[0].to_array(call.number_rows)?;
-        let entries = ids.as_string::<i32>().iter().map(|id| {
-            let found = sorted.binary_search_by_key(&key(id?)?, |entry| entry.key);
-            Some(&sorted[found.ok()?])
-        });
+        let ids = ids.as_string::<i32>().iter();
+        let found = ids.map(|id| self.subjects.of(id.unwrap_or_default()));
+        let found = found.collect::<Result<Vec<_>>>();
+        let found = found.map_err(|error| exec_datafusion_err!("{error}"))?.into_iter();
         let values: ArrayRef = match self.field {
-            Field::Age => {
-                Arc::new(Float32Array::from_iter(entries.map(|entry| {
-                    Some(entry?.age_years).filter(|years| !years.is_nan())
-                })))
-            }
-            Field::Sex => Arc::new(StringArray::from_iter(
-                entries.map(|entry| Some(if entry?.male? { "male" } else { "female" })),
-            )),
+            Field::Age => Arc::new(Float32Array::from_iter(found.map(|(age, _)| age))),
+            Field::Sex => Arc::new(StringArray::from_iter(found.map(|(_, male)| male.map(sex)))),
         };
         Ok(ColumnarValue::Array(values))
     }

@@ -23,7 +23,7 @@ pub struct Compaction {
 impl Lake {
     /// Merges each table's small files. No row changes.
     pub fn compact(&self, observer: &dyn Observer) -> crate::Result<Compaction> {
-        let mut lake = Writer::open(&self.store, observer)?;
+        let mut lake = Writer::open(self, observer)?;
         let count = |lake: &Writer| {
             Table::PUBLIC
                 .iter()

@@ -18,7 +18,7 @@ impl Lake {
         ecg_ids: impl IntoIterator<Item = String>,
         observer: &dyn Observer,
     ) -> crate::Result<usize> {
-        let mut lake = Writer::open(&self.store, observer)?;
+        let mut lake = Writer::open(self, observer)?;
         observer.begin("Deleting", None);
         let mut ids = HashSet::new();
         lake.find(

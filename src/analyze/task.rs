@@ -1,0 +1,101 @@
+//! Some segments of one row group, with all that their analysis needs besides the signals.
+
+use std::collections::HashMap;
+
+use anyhow::Result;
+use serde::{Deserialize, Serialize};
+
+use crate::lake::manifest::Part;
+use crate::lake::parquet::texts;
+use crate::lake::reviews::History;
+use crate::lake::rows::IndexRow;
+use crate::lake::snapshot::Snapshot;
+use crate::lake::table::Table;
+use crate::sql::subjects::Subjects;
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Task {
+    pub part: Part,
+    /// The first byte of the row group.
+    pub offset: u64,
+    pub segments: Vec<Wanted>,
+}
+
+#[derive(Default, Serialize, Deserialize)]
+pub(crate) struct Wanted {
+    pub ecg_id: String,
+    pub segment: i32,
+    pub age_years: Option<f32>,
+    pub male: Option<bool>,
+    /// The text of a `.anno` file.
+    pub anno: Option<String>,
+}
+
+impl Task {
+    /// `segments` lie in one row group of `part`.
+    pub fn new(part: &Part, segments: &[IndexRow]) -> Self {
+        let wanted = |row: &IndexRow| Wanted {
+            ecg_id: row.ecg_id.clone(),
+            segment: row.segment,
+            ..Wanted::default()
+        };
+        Self {
+            part: part.clone(),
+            offset: segments.first().map_or(0, |row| row.offset as u64),
+            segments: segments.iter().map(wanted).collect(),
+        }
+    }
+}
+
+/// What the other tables say about each segment.
+pub(super) struct Inputs {
+    subjects: Subjects,
+    /// The text of each ECG's `.anno` file.
+    annotations: HashMap<String, String>,
+    /// What prevails over that in edited segments.
+    edits: HashMap<(String, i32), Option<String>>,
+}
+
+impl Inputs {
+    pub fn load(snapshot: &Snapshot) -> Result<Self> {
+        let mut annotations = HashMap::new();
+        for part in snapshot.manifest.parts_of(Table::Annotations) {
+            snapshot.open(part)?.for_each(|batch| {
+                let pairs = texts(&batch, "ecg_id")?
+                    .iter()
+                    .flatten()
+                    .zip(texts(&batch, "anno")?.iter().flatten());
+                annotations.extend(pairs.map(|(id, anno)| (id.to_owned(), anno.to_owned())));
+                Ok(())
+            })?;
+        }
+        let mut inputs = Self {
+            subjects: Subjects::new(snapshot),
+            annotations,
+            edits: HashMap::new(),
+        };
+        for (segment, history) in History::all(snapshot)? {
+            inputs.follow(segment, &history);
+        }
+        Ok(inputs)
+    }
+
+    /// Has a segment analysed as its reviews say.
+    pub fn follow(&mut self, segment: (String, i32), history: &History) {
+        match history.edit() {
+            Some(edit) => self.edits.insert(segment, edit.anno.clone()),
+            None => self.edits.remove(&segment),
+        };
+    }
+
+    pub fn fill(&self, task: &mut Task) -> Result<()> {
+        for wanted in &mut task.segments {
+            (wanted.age_years, wanted.male) = self.subjects.of(&wanted.ecg_id)?;
+            wanted.anno = match self.edits.get(&(wanted.ecg_id.clone(), wanted.segment)) {
+                Some(edit) => edit.clone(),
+                None => self.annotations.get(&wanted.ecg_id).cloned(),
+            };
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,185 @@
+//! Turns batches into row groups, on any thread and for any file of their schema.
+
+use std::io::Write;
+use std::sync::Arc;
+
+use anyhow::Result;
+use bytes::Bytes;
+use datafusion::arrow::array::RecordBatch;
+use datafusion::arrow::datatypes::SchemaRef;
+use datafusion::parquet::arrow::arrow_writer::{
+    ArrowColumnChunk, ArrowRowGroupWriterFactory, compute_leaves,
+};
+use datafusion::parquet::arrow::{ArrowSchemaConverter, ArrowWriter};
+use datafusion::parquet::basic::{Compression, Encoding, Type, ZstdLevel};
+use datafusion::parquet::column::writer::ColumnCloseResult;
+use datafusion::parquet::file::properties::{EnabledStatistics, WriterProperties};
+use datafusion::parquet::file::writer::SerializedFileWriter;
+use datafusion::parquet::schema::types::ColumnDescPtr;
+
+use super::lists;
+use super::table::Table;
+
+/// Encodings that every Parquet reader in use understands.
+fn properties(schema: &SchemaRef) -> Result<WriterProperties> {
+    let mut properties = WriterProperties::builder()
+        .set_compression(Compression::ZSTD(ZstdLevel::try_new(1)?))
+        .set_statistics_enabled(EnabledStatistics::Chunk)
+        .set_offset_index_disabled(true)
+        .set_write_batch_size(8192)
+        .set_dictionary_enabled(false);
+    let [is_signals, is_medians] =
+        [Table::Signals, Table::Medians].map(|table| table.schema() == *schema);
+    for column in ArrowSchemaConverter::new().convert(schema)?.columns() {
+        let path = column.path().clone();
+        let in_list = column.max_rep_level() > 0;
+        if in_list {
+            properties =
+                properties.set_column_statistics_enabled(path.clone(), EnabledStatistics::None);
+        }
+        // A row group of `signals` has few rows, and median beats shrink by only 5%.
+        if if in_list { is_medians } else { is_signals } {
+            properties = properties.set_column_compression(path.clone(), Compression::UNCOMPRESSED);
+        }
+        properties = match column.physical_type() {
+            // Neighbouring samples differ little.
+            Type::INT32 if in_list => {
+                properties.set_column_encoding(path, Encoding::DELTA_BINARY_PACKED)
+            }
+            Type::BYTE_ARRAY => properties.set_column_dictionary_enabled(path, true),
+            _ => properties,
+        };
+    }
+    Ok(properties.build())
+}
+
+pub(super) struct Encoder {
+    schema: SchemaRef,
+    factory: ArrowRowGroupWriterFactory,
+    /// The first Parquet column of each field, and its compression.
+    leaves: Vec<(ColumnDescPtr, Compression)>,
+}
+
+/// A row group that belongs to no file yet.
+pub(super) struct Encoded(Vec<Chunk>);
+
+enum Chunk {
+    Lists(Bytes, ColumnCloseResult),
+    Other(ArrowColumnChunk),
+}
+
+impl Encoder {
+    /// Begins a file.
+    pub fn begin<W: Write + Send>(
+        sink: W,
+        schema: SchemaRef,
+    ) -> Result<(Self, SerializedFileWriter<W>)> {
+        let properties = properties(&schema)?;
+        let (file, factory) = ArrowWriter::try_new(sink, Arc::clone(&schema), Some(properties))?
+            .into_serialized_writer()?;
+        let columns = file.schema_descr();
+        let mut firsts: Vec<_> = (0..columns.num_columns()).collect();
+        firsts.dedup_by_key(|leaf| columns.get_column_root_idx(*leaf));
+        let leaves = firsts.into_iter().map(|leaf| {
+            let column = columns.column(leaf);
+            let compression = file.properties().compression(column.path());
+            (column, compression)
+        });
+        let encoder = Self {
+            schema,
+            factory,
+            leaves: leaves.collect(),
+        };
+        Ok((encoder, file))
+    }
+
+    /// One row group of all the batches.
+    pub fn encode(&self, batches: &[RecordBatch]) -> Result<Encoded> {
+        let mut writers = self.factory.create_column_writers(0)?.into_iter();
+        let mut chunks = Vec::new();
+        for (index, field) in self.schema.fields().iter().enumerate() {
+            let arrays: Vec<_> = batches.iter().map(|batch| batch.column(index)).collect();
+            let (column, compression) = &self.leaves[index];
+            if let Some((bytes, closed)) = lists::encode(&arrays, column, *compression)? {
+                chunks.push(Chunk::Lists(bytes, closed));
+                writers.next();
+                continue;
+            }
+            let mut own = Vec::new();
+            for array in arrays {
+                let leaves = compute_leaves(field, array)?;
+                own.extend(writers.by_ref().take(leaves.len() - own.len()));
+                for (leaf, writer) in leaves.iter().zip(&mut own) {
+                    writer.write(leaf)?;
+                }
+            }
+            for writer in own {
+                chunks.push(Chunk::Other(writer.close()?));
+            }
+        }
+        Ok(Encoded(chunks))
+    }
+}
+
+impl Encoded {
+    pub fn append_to<W: Write + Send>(self, file: &mut SerializedFileWriter<W>) -> Result<()> {
+        let mut row_group = file.next_row_group()?;
+        for chunk in self.0 {
+            match chunk {
+                Chunk::Lists(bytes, closed) => row_group.append_column(&bytes, closed)?,
+                Chunk::Other(chunk) => chunk.append_to_row_group(&mut row_group)?,
+            }
+        }
+        row_group.close()?;
+        Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use datafusion::arrow::array::{ArrayRef, ListArray};
+    use datafusion::arrow::compute::concat_batches;
+    use datafusion::arrow::datatypes::{Float64Type, Int32Type};
+    use datafusion::parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;
+    use proptest::prelude::*;
+
+    use super::*;
+
+    type Lists = Vec<Option<Vec<Option<i32>>>>;
+
+    fn lists() -> impl Strategy<Value = Lists> {
+        let list = (0..32, prop_oneof![0..3usize, 0..400usize]).prop_flat_map(|(shift, length)| {
+            let item = any::<i32>().prop_map(move |value| value >> shift);
+            prop::collection::vec(prop::option::weighted(0.9995, item), length)
+        });
+        prop::collection::vec(prop::option::weighted(0.8, list), 3..8)
+    }
+
+    proptest! {
+        #![proptest_config(ProptestConfig { rng_seed: prop::test_runner::RngSeed::Fixed(1), ..Default::default() })]
+
+        #[test]
+        fn both_readers_find_the_lists_that_were_written(lists in lists()) {
+            let halves = lists.iter().map(|list| Some(list.as_ref()?.iter().map(|item| Some(f64::from((*item)?) / 2.0))));
+            let columns: [(_, ArrayRef, _); 2] = [
+                ("counts", Arc::new(ListArray::from_iter_primitive::<Int32Type, _, _>(lists.clone())), true),
+                ("floats", Arc::new(ListArray::from_iter_primitive::<Float64Type, _, _>(halves)), true),
+            ];
+            let all = RecordBatch::try_from_iter_with_nullable(columns).unwrap();
+            let batches = [all.slice(1, 1), all.slice(2, lists.len() - 2)];
+            let expected = concat_batches(&all.schema(), &batches).unwrap();
+
+            let (encoder, mut file) = Encoder::begin(Vec::new(), all.schema()).unwrap();
+            encoder.encode(&batches).unwrap().append_to(&mut file).unwrap();
+            let bytes = Bytes::from(file.into_inner().unwrap());
+            let reader = ParquetRecordBatchReaderBuilder::try_new(bytes.clone()).unwrap();
+            let chunk = reader.metadata().row_group(0).column(0).clone();
+            prop_assert_eq!(&reader.build().unwrap().next().unwrap().unwrap(), &expected);
+
+            let own = lists::decode(&Arc::new(bytes), &chunk, expected.num_rows(), &all.schema().fields()[0]);
+            let is_complete = lists.iter().flatten().flatten().all(Option::is_some);
+            prop_assert!(own.is_some() || !is_complete);
+            prop_assert!(own.is_none_or(|own| &own == expected.column(0)));
+        }
+    }
+}
