@@ -4,11 +4,13 @@ use std::ops::Range;
 
 use crate::atria::{UsualP, dissociated, p_band, p_window, retrograde_p_wave};
 use crate::filter::{cut_out, smooth, without_hum, without_trend};
+use crate::pacing::shorten_spikes;
+use crate::params::RDetector;
 use crate::plane::{Channel, Plane, RATE_HZ, SAMPLE_MS, Vector, samples};
 use crate::r_peaks::r_peaks;
 use crate::statistics::{highest, mean, median, sd};
 use crate::template::{Complex, R, median_beat, shape, sort_complexes};
-use crate::waves::{Points, delineate};
+use crate::waves::{Points, Upright, delineate};
 use crate::{Features, Params};
 
 const RATES_HZ: Range<f64> = 50.0..100_000.5;
@@ -87,12 +89,16 @@ pub fn measure(channels: Vec<Channel>, sample_rate_hz: f64, params: &Params) -> 
         .min()
         .unwrap_or(0);
     let is_sound = RATES_HZ.contains(&sample_rate_hz) && len as f64 <= LONGEST_S * sample_rate_hz;
-    let Some(plane) = is_sound
+    let Some(mut plane) = is_sound
         .then(|| Plane::new(channels, sample_rate_hz))
         .flatten()
     else {
         return Fragment::default();
     };
+    // At a lower rate an infant's R wave can be as few samples as a spike.
+    if params.r_detector == RDetector::General && sample_rate_hz >= RATE_HZ {
+        shorten_spikes(&mut plane.vectors);
+    }
     let mut fragment =
         Rhythm::find(&plane, params).map_or_else(Fragment::default, |rhythm| rhythm.describe());
     fragment.features.leads = Some(plane.leads);
@@ -128,6 +134,8 @@ struct Rhythm<'a> {
     rr: usize,
     median_beat: Vec<Vector>,
     points: Points,
+    /// None for the thesis's detector, which takes the largest vector, wherever it points.
+    upright: Option<Upright>,
 }
 
 impl<'a> Rhythm<'a> {
@@ -148,7 +156,11 @@ impl<'a> Rhythm<'a> {
         let intervals = intervals(plane, &all);
         let rr = median(intervals.iter().copied())?;
         let mut median_beat = median_beat(&vectors, &usual);
-        let points = delineate(&median_beat, rr, None);
+        let upright = (params.r_detector == RDetector::General).then(|| Upright {
+            direction: plane.sinus_p(),
+            is_frontal: plane.is_frontal,
+        });
+        let points = delineate(&median_beat, rr, None, upright);
         let zero = median_beat[points.q_start];
         vectors
             .iter_mut()
@@ -163,6 +175,7 @@ impl<'a> Rhythm<'a> {
             rr,
             median_beat,
             points,
+            upright,
         })
     }
 
@@ -226,7 +239,8 @@ impl<'a> Rhythm<'a> {
     fn beat(&self, complex: Complex, status: BeatStatus, slow: &[Vector]) -> Beat {
         let usual_t = self.points.t_wave.map(|wave| wave.peak.at);
         let own = (!complex.is_usual)
-            .then(|| delineate(&shape(&self.vectors, complex.r_peak), self.rr, usual_t));
+            .then(|| shape(&self.vectors, complex.r_peak))
+            .map(|shape| delineate(&shape, self.rr, usual_t, self.upright));
         let points = own.as_ref().unwrap_or(&self.points);
         let t_peak = points.t_wave.and_then(|wave| {
             let near = wave.peak.at - T_SHIFT..(wave.peak.at + T_SHIFT + 1).min(slow.len());
@@ -238,7 +252,7 @@ impl<'a> Rhythm<'a> {
             p_peak: None,
             q_start: place(points.q_start),
             q_peak: place(points.q_peak),
-            r_peak: complex.r_peak,
+            r_peak: place(points.r_peak).unwrap_or(complex.r_peak),
             s_peak: place(points.s_peak),
             st_p_peak: None,
             t_peak: t_peak.and_then(place),
@@ -281,7 +295,7 @@ impl<'a> Rhythm<'a> {
             );
         }
         let slow = smooth(&slow);
-        let mut beats = Vec::new();
+        let mut beats: Vec<Beat> = Vec::new();
         for (&complex, status) in self.complexes.iter().zip(statuses) {
             let (slow, place) = (shape(&slow, complex.r_peak), |k| {
                 self.place(complex.r_peak, k)
@@ -295,6 +309,10 @@ impl<'a> Rhythm<'a> {
                 })
             };
             let mut beat = self.beat(complex, status, &slow);
+            // In noise, complexes can overlap.
+            if beats.last().is_some_and(|last| last.r_peak >= beat.r_peak) {
+                beat.r_peak = complex.r_peak;
+            }
             if complex.is_usual {
                 let window = p_window(points, self.rr);
                 let st_t = points.qrs_end..points.t_end.unwrap_or(0).min(window.start + self.rr);

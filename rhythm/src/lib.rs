@@ -25,6 +25,7 @@ mod atria;
 mod features;
 mod filter;
 mod fragment;
+mod pacing;
 mod params;
 mod plane;
 mod prominence;
@@ -43,4 +44,4 @@ pub use score::Score;
 pub use tree::{Call, Fitness, Reason, call, fitness};
 
 /// Rises whenever the same parameters would give other features, waves or calls.
-pub const METHOD_VERSION: u32 = 1;
+pub const METHOD_VERSION: u32 = 2;

@@ -3,7 +3,7 @@
 use crate::plane::{Vector, samples};
 use crate::statistics::{highest, median};
 
-/// The position of the R peak in a beat's shape.
+/// The position of the QRS's largest vector, most often the R peak, in a beat's shape.
 pub(crate) const R: usize = samples(600);
 const SHAPE: usize = R + samples(800);
 /// A QRS is compared over this time on each side of its peak.

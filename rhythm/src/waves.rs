@@ -12,6 +12,14 @@ const Q_S_REACH: usize = samples(60);
 const QRS_REACH: usize = samples(130);
 /// Within a QRS the vector moves at over this share of its top speed, but for short pauses.
 const QRS_SPEED: f32 = 0.14;
+/// An upright wave before an S wave is the R wave if it has this share of its size.
+const R_OVER_S: f32 = 0.6;
+/// And if it stays over half of its height for longer than a filtered pacing spike does.
+const SPIKE_WIDTH: usize = samples(25);
+/// From the steepest fall of a broad S wave to its nadir.
+const DOWNSTROKE: usize = samples(25);
+/// An R peak within this of the largest vector is put on it.
+const NEAR_LARGEST: usize = samples(5);
 /// From the last fast sample to the trapezium's fixed corner.
 const QRS_CORNER: usize = samples(25);
 const T_CORNER: usize = samples(160);
@@ -21,10 +29,19 @@ const T_SPREAD: f32 = samples(60) as f32;
 const LATEST_T_S: f64 = 0.5;
 const LATEST_T_SHARE: f64 = 0.68;
 
+/// The direction of an R wave.
+#[derive(Clone, Copy)]
+pub(crate) struct Upright {
+    pub direction: Vector,
+    /// Outside the frontal plane, a normal QRS may well point the other way.
+    pub is_frontal: bool,
+}
+
 /// Positions in a beat's shape.
 pub(crate) struct Points {
     pub q_start: usize,
     pub q_peak: usize,
+    pub r_peak: usize,
     pub s_peak: usize,
     pub qrs_end: usize,
     pub t_wave: Option<Wave>,
@@ -34,7 +51,15 @@ pub(crate) struct Points {
 }
 
 /// `rr` is the usual interval. A single beat is noisy, so its T peak is sought near `usual_t`.
-pub(crate) fn delineate(shape: &[Vector], rr: usize, usual_t: Option<usize>) -> Points {
+///
+/// The shape has its largest vector at [`R`]. That is the R peak, unless `upright` is given:
+/// then the R peak can lie earlier in the QRS.
+pub(crate) fn delineate(
+    shape: &[Vector],
+    rr: usize,
+    usual_t: Option<usize>,
+    upright: Option<Upright>,
+) -> Points {
     let speed = |k: usize| (shape[k + 1] - shape[k - 1]).length();
     let top_speed = (R - Q_S_REACH..=R + Q_S_REACH)
         .map(speed)
@@ -43,11 +68,17 @@ pub(crate) fn delineate(shape: &[Vector], rr: usize, usual_t: Option<usize>) -> 
     let q_start = R - qrs_edge(|k| is_fast(R - k), |k| shape[R - k], samples(10));
     let qrs_end = R + qrs_edge(|k| is_fast(R + k), |k| shape[R + k], samples(15));
 
-    let dips = (shape[q_start] - shape[R]).lead(shape);
-    let deepest = |range| highest(range, |k: &usize| dips[*k]).unwrap_or(R);
+    let r_wave = upright.and_then(|upright| r_before_s(shape, q_start, upright.direction));
+    let top = r_wave.unwrap_or(R);
+    let r_peak = r_wave
+        .or_else(|| upright.and_then(|upright| before_largest(shape, q_start, qrs_end, upright)))
+        .unwrap_or(R);
+
+    let dips = (shape[q_start] - shape[top]).lead(shape);
+    let deepest = |range| highest(range, |k: &usize| dips[*k]).unwrap_or(r_peak);
     let (before, after) = (
-        (R - Q_S_REACH).max(q_start)..R,
-        R + 1..(R + Q_S_REACH).min(qrs_end) + 1,
+        (r_peak - Q_S_REACH).max(q_start)..r_peak,
+        top + 1..(R + Q_S_REACH).min(qrs_end) + 1,
     );
     let q_peak = peaks(&dips, before.clone(), 1)
         .last()
@@ -61,12 +92,58 @@ pub(crate) fn delineate(shape: &[Vector], rr: usize, usual_t: Option<usize>) -> 
     Points {
         q_start,
         q_peak,
+        r_peak,
         s_peak: deepest(after),
         qrs_end,
         t_end: t_wave.map(|wave| t_end(&wave.direction.lead(&slow[..next_q]), wave.peak.at)),
         t_wave,
         slow,
     }
+}
+
+/// The peak of the R wave, if the largest vector is the S wave of an RS complex.
+fn r_before_s(shape: &[Vector], q_start: usize, upright: Vector) -> Option<usize> {
+    let vector = |k: usize| shape[k] - shape[q_start];
+    let s_wave = vector(R);
+    let opposed = (q_start..R).filter(|k| vector(*k).dot(s_wave) < 0.0);
+    let top = highest(opposed, |k| vector(*k).length())?;
+    let r_wave = vector(top);
+    let is_rs = r_wave.dot(upright) > 0.0 && s_wave.dot(upright) < 0.0;
+    let is_high = |k: &usize| 2.0 * vector(*k).dot(r_wave) > r_wave.dot(r_wave);
+    let width = (q_start..R).filter(is_high).count();
+    (is_rs && width > SPIKE_WIDTH && r_wave.length() >= R_OVER_S * s_wave.length()).then_some(top)
+}
+
+/// A point on the way to the largest vector, if that comes after the R waves of some leads, as it
+/// does in a paced or blocked complex.
+///
+/// The point is where the vector has gone half of its path through the QRS: the peak of a lone wave,
+/// and the earlier the larger a wave before it is. It is never under half of the largest vector, or
+/// a blunt pacing spike would draw it off the wave.
+fn before_largest(
+    shape: &[Vector],
+    q_start: usize,
+    qrs_end: usize,
+    upright: Upright,
+) -> Option<usize> {
+    let mut path = vec![0.0];
+    for k in q_start..qrs_end {
+        path.push(path[path.len() - 1] + (shape[k + 1] - shape[k]).length());
+    }
+    let half = path[path.len() - 1] / 2.0;
+    let middle = q_start + highest(1..path.len(), |k| -(path[*k] - half).abs())?;
+
+    let largest = shape[R] - shape[q_start];
+    let is_high =
+        |k: &usize| 2.0 * (shape[*k] - shape[q_start]).dot(largest) > largest.dot(largest);
+    let half_height = (q_start..=R).rev().take_while(is_high).last()?;
+    // A vector towards the head is an S wave in the inferior leads, unless more follows than went
+    // before. Their r waves are too small to count in the path, so the mark is on the downstroke.
+    let is_s_wave =
+        upright.is_frontal && largest.dot(upright.direction) < 0.0 && middle <= R + NEAR_LARGEST;
+    let latest = if is_s_wave { R - DOWNSTROKE } else { R };
+    let at = middle.min(latest).max(half_height);
+    (at + NEAR_LARGEST < R).then_some(at)
 }
 
 /// The distance from the R peak to one end of the QRS. Both functions take such a distance.

@@ -1,6 +1,7 @@
 //! Tests of the public interface. The ignored ones read real ECGs from the
 //! folder that `ECGLAKE_DATA` names.
 
+mod paced;
 mod real;
 mod robustness;
 mod simulated;

@@ -118,17 +118,18 @@ fn waves_in_the_ludb_records_held_out() {
         .map(|row| row["ID"].parse().unwrap())
         .collect();
     let is_even = |record: u32| record.is_multiple_of(2);
-    ludb_score("tuned on", |record| !is_even(record), "");
+    let [r, ..] = ludb_score("tuned on", |record| !is_even(record), "");
+    assert!(r[0] >= 99.8 && r[1] >= 99.8);
     ludb_score("held out", is_even, "r_detector=prominence");
     let [r, t, p] = ludb_score("held out", is_even, "");
-    assert!(r[0] >= 99.5 && t[0] >= 98.0 && p[0] >= 90.0);
-    // The aim of 99.8% holds only without pacing: in a paced QRS the marks scatter from spike to nadir.
+    assert!(r[0] >= 99.7 && r[1] >= 99.7 && t[0] >= 98.0 && p[0] >= 90.0);
+    // One paced beat keeps these records under the target of 99.8%.
     let [r, ..] = ludb_score(
         "held out, not paced",
         |record| is_even(record) && !paced.contains(&record),
         "",
     );
-    assert!(r[0] >= 99.8);
+    assert!(r[0] >= 99.8 && r[1] >= 99.8);
 }
 
 fn minutes(record: u32) -> Vec<Features> {
