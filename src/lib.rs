@@ -20,6 +20,8 @@
 mod analyze;
 #[doc(hidden)]
 pub mod cli;
+#[cfg_attr(not(feature = "cluster"), path = "cluster/absent.rs")]
+mod cluster;
 mod error;
 mod export;
 mod ingest;

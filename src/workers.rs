@@ -23,14 +23,19 @@ pub(crate) struct Workers {
 }
 
 impl Workers {
+    /// The caller does the work.
+    pub fn none() -> Self {
+        Self {
+            tasks: None,
+            threads: 1,
+        }
+    }
+
     /// As many workers as rayon has threads.
     pub fn start() -> std::io::Result<Self> {
         let threads = rayon::current_num_threads();
         if threads == 1 {
-            return Ok(Self {
-                tasks: None,
-                threads,
-            });
+            return Ok(Self::none());
         }
         let (sender, receiver) = channel::<Task>();
         let receiver = Arc::new(Mutex::new(receiver));
@@ -61,7 +66,11 @@ impl Workers {
         Queue {
             workers: self.clone(),
             pending: VecDeque::new(),
-            limit: if self.tasks.is_some() { tasks_each * self.threads + 1 } else { 0 },
+            limit: if self.tasks.is_some() {
+                tasks_each * self.threads + 1
+            } else {
+                0
+            },
         }
     }
 }
@@ -79,6 +88,15 @@ pub(crate) struct Queue<T> {
 }
 
 impl<T: Send + 'static> Queue<T> {
+    /// Even without workers, a task waits until the next is added, so that
+    /// what it needs can be fetched meanwhile.
+    pub fn with_one_ahead(self) -> Self {
+        Self {
+            limit: self.limit.max(1),
+            ..self
+        }
+    }
+
     /// Adds a task. If the queue is then too long, waits for its oldest result.
     #[must_use]
     pub fn push(&mut self, task: impl FnOnce() -> T + Send + 'static) -> Option<T> {

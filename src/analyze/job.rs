@@ -32,7 +32,9 @@ impl Job<'_> {
         let inputs = inputs.transpose()?;
         let for_each_task = |visit: &mut dyn FnMut(Task) -> Result<()>| {
             pending.for_each_task(self.batch_size, |mut task| {
-                inputs.iter().try_for_each(|inputs| inputs.fill(&mut task))?;
+                inputs
+                    .iter()
+                    .try_for_each(|inputs| inputs.fill(&mut task))?;
                 visit(task)
             })
         };

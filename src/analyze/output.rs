@@ -67,7 +67,9 @@ impl Output {
     /// Counts segments whose rows are written, and commits if that is due.
     pub fn count(&mut self, tally: Tally, batch_size: usize, lake: &mut Writer) -> Result<()> {
         self.uncommitted.add(tally);
-        if self.uncommitted.segments() >= batch_size as u64 || self.began.elapsed() >= COMMIT_INTERVAL {
+        if self.uncommitted.segments() >= batch_size as u64
+            || self.began.elapsed() >= COMMIT_INTERVAL
+        {
             self.commit(lake)?;
         }
         Ok(())

@@ -99,6 +99,11 @@ impl Pending {
         self.chosen.is_none().then_some(self.remaining)
     }
 
+    #[cfg(feature = "cluster")]
+    pub fn at_most(&self) -> u64 {
+        self.remaining
+    }
+
     /// Shows `visit` tasks of at most `most` segments.
     pub fn for_each_task(
         &self,

@@ -50,7 +50,10 @@ impl Method {
         match self {
             Self::Analysis { .. } => Table::ANALYSIS.map(|table| (table, table.name())).into(),
             Self::Monitoring { .. } => {
-                vec![(Table::Fragments, "features"), (Table::RhythmBeats, "beats")]
+                vec![
+                    (Table::Fragments, "features"),
+                    (Table::RhythmBeats, "beats"),
+                ]
             }
         }
     }
@@ -103,7 +106,9 @@ impl Plan {
         Ok(Self {
             signals: RowGroups::new(snapshot),
             function: function.with_context(|| format!("{name} is not among the functions"))?,
-            tables: tables.map(|(table, field)| (table.schema(), field)).collect(),
+            tables: tables
+                .map(|(table, field)| (table.schema(), field))
+                .collect(),
             method,
         })
     }
@@ -171,11 +176,17 @@ impl Plan {
     fn call(&self, signals: RecordBatch, task: &Task) -> Result<ArrayRef> {
         let wanted = || task.segments.iter();
         let ages: ArrayRef = Arc::new(Float32Array::from_iter(wanted().map(|one| one.age_years)));
-        let sexes: ArrayRef = Arc::new(StringArray::from_iter(wanted().map(|one| one.male.map(sex))));
-        let field = |name, array: &ArrayRef| Arc::new(Field::new(name, array.data_type().clone(), true));
+        let sexes: ArrayRef = Arc::new(StringArray::from_iter(
+            wanted().map(|one| one.male.map(sex)),
+        ));
+        let field =
+            |name, array: &ArrayRef| Arc::new(Field::new(name, array.data_type().clone(), true));
         let (schema, columns, rows) = signals.into_parts();
         let mut fields: Vec<_> = schema.fields().iter().cloned().zip(columns).collect();
-        fields.extend([(field("age_years", &ages), ages), (field("sex", &sexes), sexes)]);
+        fields.extend([
+            (field("age_years", &ages), ages),
+            (field("sex", &sexes), sexes),
+        ]);
 
         let (Method::Analysis { params, .. } | Method::Monitoring { params }) = &self.method;
         let mut arguments: Vec<ArrayRef> = vec![
@@ -183,7 +194,9 @@ impl Plan {
             ScalarValue::from(params.as_str()).to_array_of_size(rows)?,
         ];
         if self.method.run().is_some() {
-            arguments.push(Arc::new(StringArray::from_iter(wanted().map(|one| one.anno.as_ref()))));
+            arguments.push(Arc::new(StringArray::from_iter(
+                wanted().map(|one| one.anno.as_ref()),
+            )));
         }
         let call = ScalarFunctionArgs {
             arg_fields: arguments.iter().map(|array| field("", array)).collect(),

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand, ValueEnum};
 
+use super::cluster::{ClusterCommand, SchedulerArg};
 use super::monitor::MonitorArgs;
 use super::review::ReviewArgs;
 use super::score::ScoreArgs;
@@ -86,6 +87,9 @@ pub(super) enum Command {
         #[arg(long)]
         dry_run: bool,
     },
+    /// Run a part of a cluster, on which --scheduler has work done
+    #[command(subcommand)]
+    Cluster(ClusterCommand),
     /// Write simulated ECGs
     Simulate(SimulateArgs),
     /// Print a shell's completion script
@@ -110,6 +114,8 @@ pub(super) struct JobArgs {
     /// The most ECGs in one commit [default: 4096]
     #[arg(long, value_name = "N")]
     pub batch_size: Option<NonZeroUsize>,
+    #[command(flatten)]
+    pub cluster: SchedulerArg,
 }
 
 #[derive(Args)]
@@ -199,6 +205,8 @@ pub(super) struct SqlArgs {
     /// How to print the rows
     #[arg(long, value_enum, default_value_t)]
     pub output: Output,
+    #[command(flatten)]
+    pub cluster: SchedulerArg,
 }
 
 #[derive(Clone, Copy, Default, PartialEq, ValueEnum)]
@@ -228,6 +236,8 @@ pub(super) struct ExportArgs {
     /// Only the ECGs that meet this condition on `ecgs`
     #[arg(long = "where", value_name = "SQL")]
     pub condition: Option<String>,
+    #[command(flatten)]
+    pub cluster: SchedulerArg,
 }
 
 #[derive(Clone, Copy, ValueEnum)]

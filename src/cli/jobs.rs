@@ -28,6 +28,7 @@ pub(super) fn run(
     let ingestion = ingest
         .map(|args| anyhow::Ok((args.options(job)?, args.sources)))
         .transpose()?;
+    let cluster = job.cluster.connect(console)?;
     let lake = match &ingestion {
         Some((options, sources)) => {
             crate::ingest::check(sources, options)?;
@@ -35,6 +36,7 @@ pub(super) fn run(
         }
         None => Lake::open(&lake.lake)?,
     };
+    let working = lake.clone().on(cluster);
     let quote = |failures: &[(String, String)], count: u64| {
         failures
             .iter()
@@ -54,12 +56,12 @@ pub(super) fn run(
             .as_ref()
             .map(|analysis| lake.check_run(analysis))
             .transpose()?;
-        let summary = lake.ingest(sources, options, console)?;
+        let summary = working.ingest(sources, options, console)?;
         failures += quote(&summary.first_failures, summary.failed) + summary.bad_annotations;
         console.report(summary);
     }
     if let Some(options) = &analysis {
-        let summary = lake.analyze(options, console)?;
+        let summary = working.analyze(options, console)?;
         failures += quote(&summary.first_failures, summary.failed);
         console.report(&summary);
         if summary.analyzed > 0 && summary.done_before < PREVIEW_UP_TO {

@@ -1,6 +1,7 @@
 //! The command line.
 
 mod args;
+mod cluster;
 mod console;
 mod jobs;
 mod monitor;
@@ -105,6 +106,7 @@ fn run(command: Command) -> Result<Done> {
         Command::Convert(args) => query::convert(&args, &console),
         Command::Plot(args) => plot::plot(&args, &console),
         Command::Review(args) => review::review(args, &console),
+        Command::Cluster(command) => cluster::cluster(command, &console),
         Command::Simulate(args) => simulate::simulate(&args, &console),
         Command::Completions { shell } => {
             let mut script = Vec::new();

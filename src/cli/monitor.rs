@@ -6,6 +6,7 @@ use anyhow::Result;
 use clap::Args;
 
 use super::args::LakeArg;
+use super::cluster::SchedulerArg;
 use super::{Console, Done};
 use crate::{Baseline, Lake, MonitorOptions};
 
@@ -37,6 +38,8 @@ pub(super) struct MonitorArgs {
     /// The most fragments in one commit [default: 4096]
     #[arg(long, value_name = "N")]
     batch_size: Option<NonZeroUsize>,
+    #[command(flatten)]
+    cluster: SchedulerArg,
 }
 
 fn parameters() -> String {
@@ -61,6 +64,11 @@ pub(super) fn monitor(args: MonitorArgs, console: &Console) -> Result<Done> {
         reset: args.reset,
         batch_size: args.batch_size,
     };
-    console.report(Lake::open(&args.lake.lake)?.monitor(&options, console)?);
+    let cluster = args.cluster.connect(console)?;
+    console.report(
+        Lake::open(&args.lake.lake)?
+            .on(cluster)
+            .monitor(&options, console)?,
+    );
     Ok(Done::Fully)
 }

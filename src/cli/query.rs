@@ -6,6 +6,7 @@ use anyhow::Result;
 
 use super::args::{self, ConvertArgs, ExportArgs, Output, SessionArgs, SqlArgs};
 use super::{Console, Done, jobs, print, shell};
+use crate::cluster::Cluster;
 use crate::error::usage;
 use crate::{ConvertOptions, Error, Export, Lake, Layout, Session, SessionOptions};
 
@@ -15,6 +16,10 @@ const HELD_BYTES: usize = 16 << 20;
 
 impl SessionArgs {
     pub fn open(&self) -> Result<Session> {
+        self.open_on(None)
+    }
+
+    pub fn open_on(&self, cluster: Option<Cluster>) -> Result<Session> {
         let options = SessionOptions {
             run: self.run.clone(),
             memory_limit: self.memory_limit,
@@ -26,7 +31,7 @@ impl SessionArgs {
                 .transpose()?
                 .flatten(),
         };
-        let session = Lake::open(&self.lake.lake)?.session(&options)?;
+        let session = Lake::open(&self.lake.lake)?.on(cluster).session(&options)?;
         for table in &self.tables {
             let (name, file) = table
                 .split_once('=')
@@ -114,7 +119,8 @@ pub(super) fn sql(args: &SqlArgs, console: &Console) -> Result<Done> {
     };
     afresh(|| {
         let mut held = Held::default();
-        match run_script(&args.session.open()?, &sql, args.output, console, &mut held) {
+        let session = args.session.open_on(args.cluster.connect(console)?)?;
+        match run_script(&session, &sql, args.output, console, &mut held) {
             Err(error) if held.is_released && Error::is_outdated(&error) => {
                 Err(Error::Failed(Error::Outdated.to_string()).into())
             }
@@ -139,7 +145,10 @@ pub(super) fn export(args: &ExportArgs, console: &Console) -> Result<Done> {
     if let Some(condition) = &args.condition {
         export = export.only(condition);
     }
-    let rows = afresh(|| Ok(args.session.open()?.export(&export, &args.to, console)?))?;
+    let rows = afresh(|| {
+        let session = args.session.open_on(args.cluster.connect(console)?)?;
+        Ok(session.export(&export, &args.to, console)?)
+    })?;
     console.tell(&format!(
         "{rows} {} written to {}",
         if args.name.as_deref() == Some("anno") {

@@ -13,7 +13,8 @@ use super::{Console, Done};
 use crate::Error;
 
 pub(super) fn run(args: &SqlArgs, console: &Console) -> Result<Done> {
-    let mut session = args.session.open()?;
+    let open = || args.session.open_on(args.cluster.connect(console)?);
+    let mut session = open()?;
     let file = std::env::home_dir()
         .unwrap_or_default()
         .join(".ecglake_history");
@@ -35,7 +36,7 @@ pub(super) fn run(args: &SqlArgs, console: &Console) -> Result<Done> {
                     .lines()
                     .for_each(|line| console.tell(line));
                 if matches!(error, Error::Outdated) {
-                    session = args.session.open()?;
+                    session = open()?;
                 }
             }
         }

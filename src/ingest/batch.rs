@@ -4,13 +4,15 @@ use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 use std::time::Instant;
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use datafusion::arrow::array::{Array, ArrayRef, BooleanArray, RecordBatch, StringArray};
 use datafusion::arrow::compute::filter_record_batch;
 use datafusion::arrow::datatypes::Float64Type;
 use ecglake_formats::Sex;
-use ecglake_udfs::signals::{self, Segment};
+use ecglake_udfs::signals::{self, Segment, segment_ranges};
 
+use super::read::Signal;
+use crate::Observer;
 use crate::lake::edit::Among;
 use crate::lake::parquet::{numbers, texts};
 use crate::lake::rows::{
@@ -19,6 +21,7 @@ use crate::lake::rows::{
 use crate::lake::signals::{PART_BYTES, ROW_GROUP_SAMPLES, RowGroup, SignalsWriter};
 use crate::lake::table::Table;
 use crate::lake::writer::{COMMIT_INTERVAL, Writer};
+use crate::observer::carry_on;
 use crate::workers::Queue;
 
 const ROW_GROUP_ROWS: usize = 256;
@@ -44,6 +47,8 @@ pub(super) struct Changes {
 
 pub(super) struct Batch {
     pub changes: Changes,
+    #[cfg(feature = "cluster")]
+    pub staged: super::remote::Staged,
     gathered: Vec<Segment>,
     gathered_samples: u64,
     encoding: Queue<Result<RowGroup>>,
@@ -56,6 +61,8 @@ impl Batch {
     pub fn new(encoding: Queue<Result<RowGroup>>) -> Self {
         Self {
             changes: Changes::default(),
+            #[cfg(feature = "cluster")]
+            staged: Default::default(),
             gathered: Vec::new(),
             gathered_samples: 0,
             encoding,
@@ -65,7 +72,40 @@ impl Batch {
         }
     }
 
-    pub fn add_segment(&mut self, segment: Segment, lake: &mut Writer) -> Result<()> {
+    pub fn add_signal(
+        &mut self,
+        row: &EcgRow,
+        signal: Signal,
+        lake: &mut Writer,
+        observer: &dyn Observer,
+    ) -> Result<()> {
+        let mut store = |segment| {
+            self.add_segment(
+                Segment {
+                    ecg_id: row.ecg_id.clone(),
+                    ..segment
+                },
+                lake,
+            )?;
+            carry_on(observer)
+        };
+        match signal {
+            Signal::Decoded(segments) => segments.into_iter().try_for_each(store)?,
+            #[cfg(feature = "cluster")]
+            Signal::Staged => {}
+            Signal::Long(mut recording) => {
+                for (number, range) in segment_ranges(&recording).enumerate() {
+                    let segment = Segment::read(&mut recording, number, range);
+                    store(segment.with_context(|| {
+                        format!("cannot read {} a second time", row.source_path)
+                    })?)?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn add_segment(&mut self, segment: Segment, lake: &mut Writer) -> Result<()> {
         self.gathered_samples += (segment.num_samples() * segment.channels.len()) as u64;
         self.gathered.push(segment);
         if self.gathered_samples >= ROW_GROUP_SAMPLES || self.gathered.len() >= ROW_GROUP_ROWS {
@@ -99,19 +139,26 @@ impl Batch {
             || self.began.elapsed() >= COMMIT_INTERVAL
     }
 
-    pub fn commit(&mut self, lake: &mut Writer) -> Result<()> {
-        let changes = std::mem::take(&mut self.changes);
-        // First, because an ECG that one file gave up may come back from another.
-        changes.remove_outdated(lake)?;
+    /// Adds all signals so far to the lake's next commit.
+    pub fn close_signals(&mut self, lake: &mut Writer) -> Result<()> {
         self.encode(lake)?;
         while let Some(group) = self.encoding.pop() {
             self.signals.append(group?, lake)?;
         }
-        self.signals.close(lake)?;
+        self.signals.close(lake)
+    }
+
+    pub fn commit(&mut self, lake: &mut Writer, observer: &dyn Observer) -> Result<()> {
+        let changes = std::mem::take(&mut self.changes);
+        // First, because an ECG that one file gave up may come back from another.
+        changes.remove_outdated(lake)?;
+        self.close_signals(lake)?;
+        #[cfg(feature = "cluster")]
+        std::mem::take(&mut self.staged).add_to(lake, observer)?;
         changes.append(lake)?;
         lake.commit()?;
         (self.samples, self.began) = (0, Instant::now());
-        Ok(())
+        carry_on(observer)
     }
 }
 

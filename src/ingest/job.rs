@@ -2,47 +2,46 @@
 
 use std::sync::Arc;
 
-use anyhow::{Context, Result};
-use ecglake_udfs::signals::{Segment, segment_ranges};
+use anyhow::Result;
 
 use super::batch::Batch;
 use super::ledger::{Id, Known, Ledger};
-use super::listing::{Listing, prefetch};
+use super::listing::Listing;
 use super::plan::{Member, Unit, plan};
-use super::read::{Ecg, Found, Outcome, Signal, read_units};
+use super::read::{Ecg, Found, Outcome, tasks};
 use super::source::Source;
 use super::{IngestSummary, Setup};
 use crate::Observer;
 use crate::lake::rows::{AnnotationRow, ErrorRow, FileRow, Status};
 use crate::lake::writer::Writer;
 use crate::observer::carry_on;
-use crate::runtime::wait;
 use crate::workers::{Queue, Workers};
 
-/// One task reads this many units, or this many bytes.
-const TASK_UNITS: usize = 32;
-const TASK_BYTES: u64 = 4 << 20;
 /// Small folders are planned together until they have this many files.
 const PLAN_FILES: usize = 2048;
 
-type Reading = Queue<Vec<Outcome>>;
+enum Reading {
+    Here(Queue<Vec<Outcome>>),
+    #[cfg(feature = "cluster")]
+    Elsewhere(super::remote::Shares),
+}
 
 pub(super) struct Job<'a> {
-    setup: Arc<Setup>,
-    observer: &'a dyn Observer,
+    pub setup: Arc<Setup>,
+    pub observer: &'a dyn Observer,
     workers: Workers,
     ledger: Ledger,
-    summary: IngestSummary,
+    pub summary: IngestSummary,
     // Declared before the writer, whose lock must outlast its uploads.
-    batch: Batch,
-    lake: Writer,
+    pub batch: Batch,
+    pub lake: Writer,
 }
 
 /// What a unit's files are entered as.
 struct Verdict {
     status: Status,
     ecg_id: Option<String>,
-    format: Option<&'static str>,
+    format: Option<String>,
     reason: Option<String>,
     /// Whether to read the file again next time, changed or not.
     passing: bool,
@@ -76,7 +75,7 @@ impl<'a> Job<'a> {
 
     pub fn run(mut self, sources: &[Source]) -> Result<IngestSummary> {
         self.observer.begin("Reading files", None);
-        let mut reading = self.workers.queue();
+        let mut reading = self.begin_reading();
         let (mut folders, mut files) = (Vec::new(), 0);
         for source in sources {
             source.walk(&Arc::clone(&self.setup), &mut |listing| {
@@ -91,7 +90,7 @@ impl<'a> Job<'a> {
         }
         self.read(folders, &mut reading)?;
         self.finish(reading)?;
-        self.batch.commit(&mut self.lake)?;
+        self.batch.commit(&mut self.lake, self.observer)?;
         Ok(self.summary)
     }
 
@@ -111,41 +110,54 @@ impl<'a> Job<'a> {
             }
         }
         let unchanged = self.summary.unchanged;
-        let mut units = plan(folders, &mut self.ledger, &mut self.summary)
-            .into_iter()
-            .peekable();
+        let units = plan(folders, &mut self.ledger, &mut self.summary);
         self.setup.outage.check()?;
         self.observer.advance(self.summary.unchanged - unchanged);
+        match reading {
+            Reading::Here(queue) => tasks(units)
+                .try_for_each(|task| self.enter_all(queue.push(task).into_iter().flatten())),
+            #[cfg(feature = "cluster")]
+            Reading::Elsewhere(shares) => shares.read(units, self),
+        }
+    }
 
-        while units.peek().is_some() {
-            let (mut task, mut bytes) = (Vec::new(), 0);
-            while let Some(unit) = units.next_if(|_| task.len() < TASK_UNITS && bytes < TASK_BYTES)
-            {
-                bytes += unit.bytes();
-                task.push(unit);
+    fn begin_reading(&self) -> Reading {
+        #[cfg(feature = "cluster")]
+        if let Some(cluster) = &self.lake.cluster {
+            return Reading::Elsewhere(super::remote::Shares::new(cluster));
+        }
+        Reading::Here(self.workers.queue().with_one_ahead())
+    }
+
+    fn finish(&mut self, reading: Reading) -> Result<()> {
+        match reading {
+            Reading::Here(mut queue) => {
+                self.enter_all(std::iter::from_fn(|| queue.pop()).flatten())
             }
-            let fetching = prefetch(task.iter().flat_map(Unit::entries));
-            let oldest = reading.push(move || {
-                if let Some(fetching) = fetching {
-                    let _ = wait(fetching);
-                }
-                read_units(task)
-            });
-            oldest
-                .into_iter()
-                .flatten()
-                .try_for_each(|outcome| self.enter(outcome))?;
+            #[cfg(feature = "cluster")]
+            Reading::Elsewhere(shares) => shares.finish(self),
+        }
+    }
+
+    fn enter_all(&mut self, mut outcomes: impl Iterator<Item = Outcome>) -> Result<()> {
+        outcomes.try_for_each(|outcome| {
+            self.enter(outcome)?;
+            self.commit_if_due(1)
+        })
+    }
+
+    /// A commit takes up to this many batches.
+    pub fn commit_if_due(&mut self, batches: usize) -> Result<()> {
+        if self
+            .batch
+            .is_due(self.setup.batch_size.saturating_mul(batches))
+        {
+            self.batch.commit(&mut self.lake, self.observer)?;
         }
         Ok(())
     }
 
-    fn finish(&mut self, mut reading: Reading) -> Result<()> {
-        std::iter::from_fn(|| reading.pop())
-            .flatten()
-            .try_for_each(|outcome| self.enter(outcome))
-    }
-
-    fn enter(&mut self, Outcome { unit, found, needs }: Outcome) -> Result<()> {
+    pub fn enter(&mut self, Outcome { unit, found, needs }: Outcome) -> Result<()> {
         self.setup.outage.check()?;
         carry_on(self.observer)?;
         let held = unit.leader.known.as_ref().and_then(|known| known.holds);
@@ -154,7 +166,7 @@ impl<'a> Job<'a> {
             Found::Ecg(ecg) if self.ledger.is_withdrawn(&ecg.row.ecg_id) => None,
             Found::Ecg(ecg) => Some(self.enter_ecg(*ecg, held)?),
             Found::Archive(archive) => {
-                let mut reading = self.workers.queue();
+                let mut reading = self.begin_reading();
                 self.read(archive.folders, &mut reading)?;
                 self.finish(reading)?;
                 match archive.damage {
@@ -171,7 +183,7 @@ impl<'a> Job<'a> {
             Found::Skipped(what) => {
                 self.summary.skipped += 1;
                 Some(Verdict {
-                    reason: self.setup.key.is_none().then_some(what),
+                    reason: self.setup.key().is_none().then_some(what),
                     ..Verdict::new(Status::Skipped)
                 })
             }
@@ -198,9 +210,6 @@ impl<'a> Job<'a> {
             }
         }
         self.observer.advance(files);
-        if self.batch.is_due(self.setup.batch_size) {
-            self.batch.commit(&mut self.lake)?;
-        }
         Ok(())
     }
 
@@ -209,7 +218,7 @@ impl<'a> Job<'a> {
         let id = Id::parse(&row.ecg_id)?;
         let verdict = Verdict {
             ecg_id: Some(row.ecg_id.clone()),
-            format: Some(row.format),
+            format: Some(row.format.clone()),
             ..Verdict::new(Status::Ecg)
         };
         let anno = match anno.transpose() {
@@ -239,27 +248,8 @@ impl<'a> Job<'a> {
             return Ok(verdict);
         }
 
-        let mut store = |segment| {
-            self.batch.add_segment(
-                Segment {
-                    ecg_id: row.ecg_id.clone(),
-                    ..segment
-                },
-                &mut self.lake,
-            )?;
-            carry_on(self.observer)
-        };
-        match signal {
-            Signal::Decoded(segments) => segments.into_iter().try_for_each(store)?,
-            Signal::Long(mut recording) => {
-                for (number, range) in segment_ranges(&recording).enumerate() {
-                    let segment = Segment::read(&mut recording, number, range);
-                    store(segment.with_context(|| {
-                        format!("cannot read {} a second time", row.source_path)
-                    })?)?;
-                }
-            }
-        }
+        self.batch
+            .add_signal(&row, signal, &mut self.lake, self.observer)?;
         self.summary.ingested += 1;
         self.batch.changes.ecgs.push(row);
         Ok(verdict)
@@ -310,7 +300,7 @@ impl<'a> Job<'a> {
 
     fn report(&mut self, source_path: String, ecg_id: Option<String>, reason: String) {
         // A reason may quote the file.
-        let reason = match self.setup.key {
+        let reason = match self.setup.key() {
             Some(_) => "the file cannot be used; a de-identified lake does not store why".into(),
             None => reason,
         };

@@ -16,7 +16,7 @@ use super::content::{
     self, FREE_EXPANSION_BYTES, MAX_EXPANSION, Object, Opened, SMALL_BYTES, Slice,
 };
 use crate::runtime::RUNTIME;
-use crate::store::CONCURRENT_REQUESTS;
+use crate::store::{CONCURRENT_REQUESTS, Location};
 
 /// Among a file's needs, stands for the names of all files in its folder.
 pub(super) const ALL_NAMES: u64 = 0;
@@ -77,11 +77,12 @@ impl Entry {
 pub(super) enum Container {
     Store {
         objects: Arc<dyn ObjectStore>,
-        prefix: String,
-        is_remote: bool,
+        folder: Location,
     },
     Zip(Zip),
     Tar(Arc<dyn File>),
+    #[cfg(feature = "cluster")]
+    Distant(super::remote::Distant),
 }
 
 /// What a folder has from the source or archive around it.
@@ -102,7 +103,7 @@ pub(super) struct Listing {
     pub entries: Vec<Entry>,
     pub surroundings: Surroundings,
     pub setup: Arc<Setup>,
-    container: Container,
+    pub container: Container,
     /// Each entry's [`Setup::name_hash`] and number, sorted.
     by_name: Vec<(u64, usize)>,
     all_names: u64,
@@ -164,6 +165,18 @@ impl Listing {
         })
     }
 
+    /// The other entries that a header names.
+    pub fn companions(&self, header: usize) -> Vec<usize> {
+        #[cfg(feature = "cluster")]
+        if let Container::Distant(distant) = &self.container {
+            return distant.companions.get(&header).cloned().unwrap_or_default();
+        }
+        let view = View::new(self, header);
+        let names = ecglake_formats::companions(&view, view.name());
+        let named = names.iter().filter_map(|name| self.find(name));
+        named.filter(|other| *other != header).collect()
+    }
+
     /// Changes whenever `entry` or anything that its reader looked for does.
     pub fn fingerprint(&self, entry: usize, needs: &[u64]) -> u64 {
         let mut hasher = blake3::Hasher::new();
@@ -193,16 +206,14 @@ impl Listing {
     }
 
     fn object(&self, entry: &Entry) -> Option<io::Result<Object>> {
-        let (
-            Container::Store {
-                objects,
-                prefix,
-                is_remote,
-            },
-            Origin::Listed,
-        ) = (&self.container, &entry.origin)
+        let (Container::Store { objects, folder }, Origin::Listed) =
+            (&self.container, &entry.origin)
         else {
             return None;
+        };
+        let (prefix, is_remote) = match folder {
+            Location::Disk(_) => (&self.path.replace(std::path::MAIN_SEPARATOR, "/"), false),
+            Location::Bucket { key, .. } => (key, true),
         };
         Some(
             Path::parse(format!("{prefix}/{}", entry.name))
@@ -211,7 +222,7 @@ impl Listing {
                     objects: Arc::clone(objects),
                     path,
                     size: entry.size,
-                    is_remote: *is_remote,
+                    is_remote,
                     outage: self.setup.outage.clone(),
                 }),
         )
@@ -266,7 +277,7 @@ pub(super) fn prefetch<'a>(
         let is_remote = matches!(
             listing.container,
             Container::Store {
-                is_remote: true,
+                folder: Location::Bucket { .. },
                 ..
             }
         );

@@ -8,6 +8,8 @@ mod ledger;
 mod listing;
 mod plan;
 mod read;
+#[cfg(feature = "cluster")]
+pub(crate) mod remote;
 mod source;
 mod summary;
 
@@ -46,11 +48,10 @@ pub struct IngestOptions {
 
 /// What every part of one job shares.
 struct Setup {
+    options: IngestOptions,
     formats: ecglake_formats::Options,
     /// A hash of the format and the hints, or 0 if none was given.
     hints: u64,
-    retry_errors: bool,
-    key: Option<Key>,
     batch_size: usize,
     csv_params_hash: u64,
     outage: content::Outage,
@@ -97,8 +98,7 @@ impl Setup {
         let mut setup = Self {
             formats,
             hints: 0,
-            retry_errors: options.retry_errors,
-            key: options.deidentify.clone(),
+            options: options.clone(),
             batch_size: options.batch_size.map_or(BATCH_SIZE, Into::into),
             csv_params_hash: 0,
             outage: Default::default(),
@@ -110,9 +110,13 @@ impl Setup {
         Ok(setup)
     }
 
+    fn key(&self) -> Option<&Key> {
+        self.options.deidentify.as_ref()
+    }
+
     /// A hash that may be stored.
     fn hash(&self, purpose: &str, text: &str) -> u64 {
-        short(self.key.as_ref().map_or_else(
+        short(self.key().map_or_else(
             || blake3::hash(text.as_bytes()),
             |key| key.hash(purpose, text),
         ))
@@ -123,7 +127,7 @@ impl Setup {
     }
 
     fn stored_path(&self, path: String) -> String {
-        match &self.key {
+        match self.key() {
             Some(key) => key.path(&path),
             None => path,
         }
@@ -142,7 +146,7 @@ impl Lake {
         let setup = Setup::new(options)?;
         let sources = source::resolve(sources)?;
         let mut lake = Writer::open(self, observer)?;
-        settle_privacy(&mut lake, setup.key.as_ref())?;
+        settle_privacy(&mut lake, setup.key())?;
         Ok(job::Job::new(lake, setup, observer)?.run(&sources)?)
     }
 }

@@ -3,12 +3,12 @@
 use std::collections::HashSet;
 use std::sync::Arc;
 
-use ecglake_formats::{companions, has_companions};
+use ecglake_formats::has_companions;
 use rayon::prelude::*;
 
 use super::IngestSummary;
 use super::ledger::{Id, Known, Ledger};
-use super::listing::{Listing, View, prefetch};
+use super::listing::{Listing, prefetch};
 use crate::lake::rows::Status;
 use crate::runtime::wait;
 
@@ -95,16 +95,11 @@ pub(super) fn plan(
         }
         let named_by = |&(k, entry): &(usize, usize)| {
             let listing = &drafts[k].listing;
-            let view = View::new(listing, entry);
-            let names = companions(&view, view.name());
+            let named = listing.companions(entry);
             if headers.len() > HEADERS_KEPT {
                 listing.release(entry);
             }
-            names
-                .iter()
-                .filter_map(|name| listing.find(name))
-                .filter(|other| *other != entry)
-                .collect::<Vec<_>>()
+            named
         };
         let named: Vec<_> = chunk.par_iter().map(named_by).collect();
         for (&(k, entry), named) in chunk.iter().zip(named) {
@@ -127,8 +122,8 @@ impl Draft {
             .map(|entry| Id::of(&setup.stored_path(listing.path_of(entry))))
             .collect();
         let is_unchanged = |entry: usize, known: &Known| {
-            let is_retried =
-                setup.retry_errors && matches!(known.status, Status::Failed | Status::Archive);
+            let is_retried = setup.options.retry_errors
+                && matches!(known.status, Status::Failed | Status::Archive);
             // Flags cannot change what a file that was read without any gave.
             let flags_matter = known.hints != 0 || known.status != Status::Ecg;
             let has_new_flags = setup.hints != 0 && setup.hints != known.hints && flags_matter;

@@ -8,11 +8,15 @@ use ecglake_udfs::Anno;
 use ecglake_udfs::signals::{Identity, Segment, segment_ranges};
 
 use super::archive::{Unpacked, unpack};
-use super::listing::{Origin, View};
+use super::listing::{Origin, View, prefetch};
 use super::plan::{Unit, is_anno, stem};
 use crate::lake::rows::EcgRow;
 use crate::lake::signals::ROW_GROUP_SAMPLES;
+use crate::runtime::wait;
 
+/// One task reads this many units, or this many bytes.
+const TASK_UNITS: usize = 32;
+const TASK_BYTES: u64 = 4 << 20;
 const MAX_ANNO_BYTES: u64 = 16 << 20;
 
 /// What a unit turned out to be.
@@ -38,6 +42,9 @@ pub(super) enum Signal {
     Decoded(Vec<Segment>),
     /// Too long to hold, and so decoded again as it is stored.
     Long(Box<Recording>),
+    /// An executor has written it.
+    #[cfg(feature = "cluster")]
+    Staged,
 }
 
 pub(super) struct Outcome {
@@ -46,7 +53,29 @@ pub(super) struct Outcome {
     pub needs: Vec<u64>,
 }
 
-pub(super) fn read_units(units: Vec<Unit>) -> Vec<Outcome> {
+/// Deals units into tasks. What a task needs from a bucket is fetched from the moment it is made.
+pub(super) fn tasks(
+    units: Vec<Unit>,
+) -> impl Iterator<Item = impl FnOnce() -> Vec<Outcome> + Send> {
+    let mut units = units.into_iter().peekable();
+    std::iter::from_fn(move || {
+        units.peek()?;
+        let (mut task, mut bytes) = (Vec::new(), 0);
+        while let Some(unit) = units.next_if(|_| task.len() < TASK_UNITS && bytes < TASK_BYTES) {
+            bytes += unit.bytes();
+            task.push(unit);
+        }
+        let fetching = prefetch(task.iter().flat_map(Unit::entries));
+        Some(move || {
+            if let Some(fetching) = fetching {
+                let _ = wait(fetching);
+            }
+            read_units(task)
+        })
+    })
+}
+
+fn read_units(units: Vec<Unit>) -> Vec<Outcome> {
     let mut room = 2 * ROW_GROUP_SAMPLES;
     let read = |unit: Unit| {
         let view = View::new(&unit.listing, unit.leader.entry);
@@ -106,7 +135,7 @@ fn read_unit(unit: &Unit, view: &View, room: &mut u64) -> Result<Found, Error> {
         ..setup.formats.clone()
     };
     let mut recording = ecglake_formats::read(view, view.name(), &options)?;
-    if let Some(key) = &setup.key {
+    if let Some(key) = setup.key() {
         recording = key.without_free_text(recording);
     }
     let samples = recording
@@ -117,7 +146,7 @@ fn read_unit(unit: &Unit, view: &View, room: &mut u64) -> Result<Found, Error> {
 
     let mut identity = Identity::of(
         &recording,
-        setup.key.as_ref().map(|key| key.for_ecg_ids()).as_ref(),
+        setup.key().map(|key| key.for_ecg_ids()).as_ref(),
     );
     let ranges = segment_ranges(&recording);
     let num_segments = ranges.len() as u64;
@@ -134,7 +163,7 @@ fn read_unit(unit: &Unit, view: &View, room: &mut u64) -> Result<Found, Error> {
     let metadata = std::mem::take(&mut recording.metadata);
     let row = EcgRow {
         source_path: setup.stored_path(listing.path_of(entry)),
-        format: recording.format,
+        format: recording.format.into(),
         sample_rate_hz: recording.sample_rate_hz,
         num_samples: recording.num_samples,
         num_segments,
@@ -143,7 +172,7 @@ fn read_unit(unit: &Unit, view: &View, room: &mut u64) -> Result<Found, Error> {
             .iter()
             .map(|channel| channel.label.clone())
             .collect(),
-        metadata: match &setup.key {
+        metadata: match setup.key() {
             Some(key) => key.metadata(metadata, &ecg_id),
             None => metadata,
         },

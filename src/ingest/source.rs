@@ -11,7 +11,7 @@ use ecglake_formats::File;
 use futures::StreamExt;
 use globset::{GlobBuilder, GlobMatcher};
 use object_store::local::LocalFileSystem;
-use object_store::{ObjectStore, ObjectStoreExt};
+use object_store::{ObjectMeta, ObjectStore, ObjectStoreExt};
 
 use super::listing::{Container, Entry, Listing, Origin, Surroundings};
 use super::{CSV_PARAMS, Setup, content};
@@ -184,7 +184,7 @@ impl Source {
         };
         let root = self.folder.to_string();
         let mut any = false;
-        let mut emit = |relative: &str, mut entries: Vec<Entry>| -> Result<()> {
+        let mut emit = |folder: Location, relative: &str, mut entries: Vec<Entry>| -> Result<()> {
             if !matches!(self.choice, Choice::All) {
                 for entry in &mut entries {
                     entry.selected = self
@@ -197,14 +197,9 @@ impl Source {
             }
             any = true;
             let path = format!("{}{relative}", root.trim_end_matches('/'));
-            let (prefix, is_remote) = match &self.folder {
-                Location::Disk(_) => (path.replace(std::path::MAIN_SEPARATOR, "/"), false),
-                Location::Bucket { key, .. } => (format!("{key}{relative}"), true),
-            };
             let container = Container::Store {
                 objects: Arc::clone(&self.objects),
-                prefix,
-                is_remote,
+                folder,
             };
             visit(Listing::new(
                 path,
@@ -216,7 +211,15 @@ impl Source {
         };
         match &self.folder {
             Location::Disk(folder) => self.walk_disk(folder, &mut emit)?,
-            Location::Bucket { key, .. } => self.walk_bucket(key, &mut emit)?,
+            Location::Bucket { bucket, key } => {
+                self.walk_bucket(key, &mut |relative, entries| {
+                    let folder = Location::Bucket {
+                        bucket: bucket.clone(),
+                        key: format!("{key}{relative}").trim_matches('/').into(),
+                    };
+                    emit(folder, relative, entries)
+                })?
+            }
         }
         if !any && matches!(self.choice, Choice::Glob(_)) {
             bail!("no file matches {}", self.given);
@@ -244,7 +247,7 @@ impl Source {
     fn walk_disk(
         &self,
         root: &Path,
-        emit: &mut dyn FnMut(&str, Vec<Entry>) -> Result<()>,
+        emit: &mut dyn FnMut(Location, &str, Vec<Entry>) -> Result<()>,
     ) -> Result<()> {
         let mut linked = HashSet::new();
         let mut folders = vec![(root.to_owned(), String::new())];
@@ -256,6 +259,7 @@ impl Source {
                         return Err(error).with_context(|| format!("cannot list {}", self.given));
                     };
                     emit(
+                        Location::Disk(folder.parent().unwrap_or(root).into()),
                         parent,
                         vec![Entry::new(
                             name.into(),
@@ -270,7 +274,7 @@ impl Source {
             if entries.iter().any(|entry| entry.name == MARKER) {
                 continue;
             }
-            emit(&relative, entries)?;
+            emit(Location::Disk(folder), &relative, entries)?;
             below.sort_by(|a, b| b.cmp(a));
             for (path, is_link) in below.into_iter().filter(|_| self.choice.descends()) {
                 // A link is followed once, and not to what is walked anyway.
@@ -336,14 +340,8 @@ impl Source {
                 if open.last().is_none_or(|(last, _)| last != folder) {
                     open.push((folder.into(), Vec::new()));
                 }
-                let stamp = file.e_tag.unwrap_or_else(|| file.last_modified.to_string());
                 if let Some((_, entries)) = open.last_mut() {
-                    entries.push(Entry::new(
-                        name.into(),
-                        file.size,
-                        version(file.size, stamp.as_bytes()),
-                        Origin::Listed,
-                    ));
+                    entries.push(bucket_entry(&file));
                 }
             }
         }
@@ -353,9 +351,23 @@ impl Source {
     }
 }
 
+pub(super) fn bucket_entry(file: &ObjectMeta) -> Entry {
+    let stamp = file
+        .e_tag
+        .clone()
+        .unwrap_or_else(|| file.last_modified.to_string());
+    let name = file.location.filename().unwrap_or_default();
+    Entry::new(
+        name.into(),
+        file.size,
+        version(file.size, stamp.as_bytes()),
+        Origin::Listed,
+    )
+}
+
 /// A folder's files, and its folders with whether each is a link.
 #[expect(clippy::type_complexity)]
-fn list_disk(folder: &Path) -> io::Result<(Vec<Entry>, Vec<(PathBuf, bool)>)> {
+pub(super) fn list_disk(folder: &Path) -> io::Result<(Vec<Entry>, Vec<(PathBuf, bool)>)> {
     let is_plain = |text: &str| {
         !text.contains(|c: char| c.is_control() || c == '#' || c == '\\' && cfg!(unix))
     };

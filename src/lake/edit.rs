@@ -174,18 +174,34 @@ impl Writer {
             .try_for_each(|table| self.remove_rows(table, Among::ids(ids)))
     }
 
+    fn remove_signals(&mut self, parts: Vec<Part>, ids: &HashSet<String>) -> Result<()> {
+        #[cfg(feature = "cluster")]
+        if let Some(cluster) = self.cluster.clone() {
+            let mut orders = Vec::new();
+            for part in parts {
+                self.remove_with_index(&part);
+                orders.push(
+                    cluster.order::<()>(crate::cluster::Work::Trim(part, ids.clone()), self)?,
+                );
+            }
+            return orders
+                .into_iter()
+                .try_for_each(|order| order.wait(&()).map(|(parts, ())| self.adopt(parts)));
+        }
+        let drop = |batch| Among::ids(ids).drop(&batch);
+        parts
+            .into_iter()
+            .try_for_each(|part| self.rewrite_signals(&[part], drop))
+    }
+
     /// Removes these ECGs from every table but `files`.
     pub fn remove_ecgs(&mut self, ids: &HashSet<String>) -> Result<()> {
         let rows = Among::ids(ids);
+        let mut signals = Vec::new();
         for index in self.parts_with(Table::Index, rows)? {
-            let signals = self
-                .next()
-                .parts_of(Table::Signals)
-                .filter(|part| part.name() == index.name());
-            self.rewrite_signals(&signals.cloned().collect::<Vec<_>>(), |batch| {
-                rows.drop(&batch)
-            })?;
+            signals.push(self.next().signals_named(index.name())?.clone());
         }
+        self.remove_signals(signals, ids)?;
         self.remove_rows(Table::Ecgs, rows)?;
         self.remove_rows(Table::Annotations, rows)?;
         self.remove_rows(Table::Reviews, rows)?;

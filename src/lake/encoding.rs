@@ -3,17 +3,19 @@
 use std::io::Write;
 use std::sync::Arc;
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use bytes::Bytes;
-use datafusion::arrow::array::RecordBatch;
-use datafusion::arrow::datatypes::SchemaRef;
+use datafusion::arrow::array::{ArrayRef, RecordBatch};
+use datafusion::arrow::datatypes::{FieldRef, Schema, SchemaRef};
 use datafusion::parquet::arrow::arrow_writer::{
     ArrowColumnChunk, ArrowRowGroupWriterFactory, compute_leaves,
 };
 use datafusion::parquet::arrow::{ArrowSchemaConverter, ArrowWriter};
 use datafusion::parquet::basic::{Compression, Encoding, Type, ZstdLevel};
 use datafusion::parquet::column::writer::ColumnCloseResult;
-use datafusion::parquet::file::properties::{EnabledStatistics, WriterProperties};
+use datafusion::parquet::file::properties::{
+    EnabledStatistics, WriterProperties, WriterPropertiesPtr,
+};
 use datafusion::parquet::file::writer::SerializedFileWriter;
 use datafusion::parquet::schema::types::ColumnDescPtr;
 
@@ -38,7 +40,12 @@ fn properties(schema: &SchemaRef) -> Result<WriterProperties> {
                 properties.set_column_statistics_enabled(path.clone(), EnabledStatistics::None);
         }
         // A row group of `signals` has few rows, and median beats shrink by only 5%.
-        if if in_list { is_medians } else { is_signals } {
+        let holds_samples = in_list && path.parts().last().is_some_and(|name| name == "item");
+        if if holds_samples {
+            is_medians
+        } else {
+            is_signals
+        } {
             properties = properties.set_column_compression(path.clone(), Compression::UNCOMPRESSED);
         }
         properties = match column.physical_type() {
@@ -53,11 +60,15 @@ fn properties(schema: &SchemaRef) -> Result<WriterProperties> {
     Ok(properties.build())
 }
 
-pub(super) struct Encoder {
-    schema: SchemaRef,
+pub(super) struct Encoder(Vec<FieldEncoder>);
+
+/// Each field has a factory of its own, because a writer that goes unused still sets up its compressor.
+struct FieldEncoder {
+    field: FieldRef,
     factory: ArrowRowGroupWriterFactory,
-    /// The first Parquet column of each field, and its compression.
-    leaves: Vec<(ColumnDescPtr, Compression)>,
+    /// Its first Parquet column.
+    leaf: ColumnDescPtr,
+    compression: Compression,
 }
 
 /// A row group that belongs to no file yet.
@@ -75,49 +86,59 @@ impl Encoder {
         schema: SchemaRef,
     ) -> Result<(Self, SerializedFileWriter<W>)> {
         let properties = properties(&schema)?;
-        let (file, factory) = ArrowWriter::try_new(sink, Arc::clone(&schema), Some(properties))?
+        let (file, _) = ArrowWriter::try_new(sink, Arc::clone(&schema), Some(properties))?
             .into_serialized_writer()?;
-        let columns = file.schema_descr();
-        let mut firsts: Vec<_> = (0..columns.num_columns()).collect();
-        firsts.dedup_by_key(|leaf| columns.get_column_root_idx(*leaf));
-        let leaves = firsts.into_iter().map(|leaf| {
-            let column = columns.column(leaf);
-            let compression = file.properties().compression(column.path());
-            (column, compression)
-        });
-        let encoder = Self {
-            schema,
-            factory,
-            leaves: leaves.collect(),
-        };
-        Ok((encoder, file))
+        let fields = schema.fields().iter();
+        let fields = fields.map(|field| FieldEncoder::new(field, file.properties()));
+        Ok((Self(fields.collect::<Result<_>>()?), file))
     }
 
     /// One row group of all the batches.
     pub fn encode(&self, batches: &[RecordBatch]) -> Result<Encoded> {
-        let mut writers = self.factory.create_column_writers(0)?.into_iter();
         let mut chunks = Vec::new();
-        for (index, field) in self.schema.fields().iter().enumerate() {
+        for (index, field) in self.0.iter().enumerate() {
             let arrays: Vec<_> = batches.iter().map(|batch| batch.column(index)).collect();
-            let (column, compression) = &self.leaves[index];
-            if let Some((bytes, closed)) = lists::encode(&arrays, column, *compression)? {
-                chunks.push(Chunk::Lists(bytes, closed));
-                writers.next();
-                continue;
-            }
-            let mut own = Vec::new();
-            for array in arrays {
-                let leaves = compute_leaves(field, array)?;
-                own.extend(writers.by_ref().take(leaves.len() - own.len()));
-                for (leaf, writer) in leaves.iter().zip(&mut own) {
-                    writer.write(leaf)?;
-                }
-            }
-            for writer in own {
-                chunks.push(Chunk::Other(writer.close()?));
-            }
+            chunks.extend(field.encode(&arrays)?);
         }
         Ok(Encoded(chunks))
+    }
+}
+
+impl FieldEncoder {
+    fn new(field: &FieldRef, properties: &WriterPropertiesPtr) -> Result<Self> {
+        let alone = Schema::new([Arc::clone(field)]);
+        let columns = ArrowSchemaConverter::new().convert(&alone)?;
+        let file = SerializedFileWriter::new(
+            std::io::sink(),
+            columns.root_schema_ptr(),
+            Arc::clone(properties),
+        )?;
+        let leaf = columns
+            .columns()
+            .first()
+            .context("Parquet cannot hold an empty struct")?;
+        Ok(Self {
+            field: Arc::clone(field),
+            factory: ArrowRowGroupWriterFactory::new(&file, Arc::new(alone)),
+            leaf: Arc::clone(leaf),
+            compression: properties.compression(leaf.path()),
+        })
+    }
+
+    fn encode(&self, arrays: &[&ArrayRef]) -> Result<Vec<Chunk>> {
+        if let Some((bytes, closed)) = lists::encode(arrays, &self.leaf, self.compression)? {
+            return Ok(vec![Chunk::Lists(bytes, closed)]);
+        }
+        let mut writers = self.factory.create_column_writers(0)?;
+        for array in arrays {
+            for (leaf, writer) in compute_leaves(&self.field, array)?.iter().zip(&mut writers) {
+                writer.write(leaf)?;
+            }
+        }
+        let chunks = writers
+            .into_iter()
+            .map(|writer| Ok(Chunk::Other(writer.close()?)));
+        chunks.collect()
     }
 }
 
@@ -137,7 +158,7 @@ impl Encoded {
 
 #[cfg(test)]
 mod tests {
-    use datafusion::arrow::array::{ArrayRef, ListArray};
+    use datafusion::arrow::array::ListArray;
     use datafusion::arrow::compute::concat_batches;
     use datafusion::arrow::datatypes::{Float64Type, Int32Type};
     use datafusion::parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;

@@ -117,14 +117,29 @@ fn unnest<'a, T: ArrowPrimitiveType>(
     (lengths.iter().flatten().sum::<usize>() <= MOST_VALUES).then_some((lengths, slices))
 }
 
+// Setting either up asks the processor what it can do, which is slow in a virtual machine.
+thread_local! {
+    static COMPRESSOR: RefCell<zstd::bulk::Compressor<'static>> = RefCell::default();
+    static DECOMPRESSOR: RefCell<zstd::bulk::Decompressor<'static>> = RefCell::default();
+}
+
 fn compress(page: &[u8], level: i32) -> std::io::Result<Vec<u8>> {
-    thread_local! {
-        static COMPRESSOR: RefCell<zstd::bulk::Compressor<'static>> = RefCell::default();
-    }
     COMPRESSOR.with_borrow_mut(|compressor| {
         compressor.set_compression_level(level)?;
         compressor.compress(page)
     })
+}
+
+fn decompress(page: Bytes, chunk: &ColumnChunkMetaData) -> Option<Bytes> {
+    match chunk.compression() {
+        Compression::UNCOMPRESSED => Some(page),
+        Compression::ZSTD(_) => DECOMPRESSOR.with_borrow_mut(|decompressor| {
+            let most = usize::try_from(chunk.uncompressed_size()).ok()?;
+            let page = decompressor.decompress(&page, most.min(8 * MOST_VALUES));
+            Some(page.ok()?.into())
+        }),
+        _ => None,
+    }
 }
 
 /// The lists of 32-bit integers in a chunk of `rows` rows, if [`encode`] wrote it.
@@ -140,7 +155,13 @@ pub(super) fn decode<R: ChunkReader>(
     if *item.data_type() != DataType::Int32 || !has_plain_levels(&chunk.column_descr_ptr()) {
         return None;
     }
-    let mut pages = SerializedPageReader::new(Arc::clone(file), chunk, rows, None).ok()?;
+    let as_stored = chunk
+        .clone()
+        .into_builder()
+        .set_compression(Compression::UNCOMPRESSED)
+        .build()
+        .ok()?;
+    let mut pages = SerializedPageReader::new(Arc::clone(file), &as_stored, rows, None).ok()?;
     let Page::DataPage {
         buf,
         num_values,
@@ -152,7 +173,7 @@ pub(super) fn decode<R: ChunkReader>(
     else {
         return None;
     };
-    let mut page = &buf[..];
+    let mut page = &decompress(buf, chunk)?[..];
     let lengths = levels::read(&mut page, num_values as usize, rows)?;
     let count = lengths.iter().flatten().sum();
     if lengths.len() != rows || count > MOST_VALUES || pages.next().is_some() {

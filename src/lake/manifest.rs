@@ -131,7 +131,9 @@ impl Manifest {
 
     /// The part of `signals` that the index calls `name`.
     pub fn signals_named(&self, name: &str) -> Result<&Part> {
-        let found = self.parts_of(Table::Signals).find(|part| part.name() == name);
+        let found = self
+            .parts_of(Table::Signals)
+            .find(|part| part.name() == name);
         found.with_context(|| format!("the index names signals/{name}, which the manifest lacks"))
     }
 

@@ -38,12 +38,17 @@ struct Marker {
 #[derive(Clone, Debug)]
 pub struct Lake {
     pub(crate) store: Store,
+    #[cfg(feature = "cluster")]
+    pub(crate) cluster: Option<crate::cluster::Cluster>,
 }
 
 impl Lake {
     /// Opens the lake at a path or an `s3://` URL.
     pub fn open(location: &str) -> crate::Result<Self> {
-        let location = Location::parse(location)?;
+        Self::open_at(Location::parse(location)?)
+    }
+
+    pub(crate) fn open_at(location: Location) -> crate::Result<Self> {
         let missing = || {
             crate::Error::Failed(format!(
                 "there is no lake at {location}; `ecglake run` makes one"
@@ -56,7 +61,7 @@ impl Lake {
         if !is_lake(&store)? {
             return Err(missing());
         }
-        Ok(Self { store })
+        Ok(Self::of(store))
     }
 
     /// Opens the lake at a path or an `s3://` URL, making an empty one if there is none.
@@ -65,7 +70,15 @@ impl Lake {
         if !is_lake(&store)? {
             mark(&store)?;
         }
-        Ok(Self { store })
+        Ok(Self::of(store))
+    }
+
+    fn of(store: Store) -> Self {
+        Self {
+            store,
+            #[cfg(feature = "cluster")]
+            cluster: None,
+        }
     }
 }
 

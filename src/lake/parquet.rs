@@ -158,13 +158,18 @@ impl Snapshot {
     }
 
     pub(super) fn footer(&self, part: &Part) -> Result<ArrowReaderMetadata> {
-        wait(ArrowReaderMetadata::load_async(&mut self.bytes(part), Default::default()))
-            .with_context(|| format!("cannot read {}", part.path))
+        wait(ArrowReaderMetadata::load_async(
+            &mut self.bytes(part),
+            Default::default(),
+        ))
+        .with_context(|| format!("cannot read {}", part.path))
     }
 
     pub fn open(&self, part: &Part) -> Result<PartReader> {
-        let builder =
-            ParquetRecordBatchStreamBuilder::new_with_metadata(self.bytes(part), self.footer(part)?);
+        let builder = ParquetRecordBatchStreamBuilder::new_with_metadata(
+            self.bytes(part),
+            self.footer(part)?,
+        );
         // Batches of a few megabytes, whether a row is a beat or a minute of signal.
         let rows = ((2 << 20) * part.rows / part.bytes.max(1)).clamp(1, 8192);
         Ok(PartReader {

@@ -59,7 +59,9 @@ impl RowGroups {
             .find(|(_, group)| {
                 let first = group.columns().first();
                 first.is_some_and(|chunk| {
-                    chunk.dictionary_page_offset().unwrap_or(chunk.data_page_offset())
+                    chunk
+                        .dictionary_page_offset()
+                        .unwrap_or(chunk.data_page_offset())
                         == offset as i64
                 })
             })

@@ -11,10 +11,11 @@ use super::manifest::Run;
 
 /// One recording.
 #[derive(Clone)]
+#[cfg_attr(feature = "cluster", derive(Serialize, Deserialize))]
 pub(crate) struct EcgRow {
     pub ecg_id: String,
     pub source_path: String,
-    pub format: &'static str,
+    pub format: String,
     pub sample_rate_hz: f64,
     pub num_samples: u64,
     pub num_segments: u64,
@@ -34,7 +35,7 @@ pub(crate) static ECGS: LazyLock<Columns<EcgRow>> = LazyLock::new(|| {
             |row| row.source_path.clone(),
         )
         .with("format", "", "The format of that file", |row| {
-            row.format.to_owned()
+            row.format.clone()
         })
         .with("sample_rate_hz", "Hz", "Sampling rate", |row| {
             row.sample_rate_hz
@@ -151,7 +152,7 @@ pub(crate) struct FileRow {
     pub source_path: String,
     pub status: Status,
     pub ecg_id: Option<String>,
-    pub format: Option<&'static str>,
+    pub format: Option<String>,
     pub reason: Option<String>,
     pub size_bytes: u64,
     pub fingerprint: Option<u64>,
@@ -175,7 +176,7 @@ pub(crate) static FILES: LazyLock<Columns<FileRow>> = LazyLock::new(|| {
             row.ecg_id.clone()
         })
         .with("format", "", "The format in which it was read", |row| {
-            row.format.map(str::to_owned)
+            row.format.clone()
         })
         .with("reason", "", "Why it was skipped", |row| row.reason.clone())
         .with("size_bytes", "bytes", "Its size", |row| {

@@ -105,6 +105,13 @@ pub(crate) fn index_rows(batch: &RecordBatch) -> Result<Vec<IndexRow>> {
 }
 
 impl Writer {
+    pub(super) fn remove_with_index(&mut self, signals: &Part) {
+        self.remove(|part| {
+            part.name() == signals.name()
+                && (part.is_of(Table::Signals) || part.is_of(Table::Index))
+        });
+    }
+
     /// Replaces files of `signals`, and their indexes, by the rows that `keep` returns.
     pub fn rewrite_signals(
         &mut self,
@@ -137,10 +144,7 @@ impl Writer {
                 }
                 Ok(())
             })?;
-            self.remove(|other| {
-                other.name() == part.name()
-                    && (other.is_of(Table::Signals) || other.is_of(Table::Index))
-            });
+            self.remove_with_index(part);
         }
         flush(&mut gathered, self)?;
         output.close(self)

@@ -7,8 +7,9 @@
 //! crash left unapplied, and discards whatever was not committed.
 
 use std::collections::{BTreeMap, HashSet};
+use std::io::ErrorKind::{DirectoryNotEmpty, NotFound};
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::datatypes::SchemaRef;
 use uuid::Uuid;
@@ -38,7 +39,10 @@ pub(crate) struct Writer {
     /// Staged files that no manifest may list.
     uncommitted: Vec<String>,
     pub(super) keys: Keys,
-    _lock: Lock,
+    #[cfg(feature = "cluster")]
+    pub cluster: Option<crate::cluster::Cluster>,
+    /// An executor has none, and only stages parts.
+    lock: Option<Lock>,
 }
 
 impl Writer {
@@ -58,7 +62,9 @@ impl Writer {
             next: manifest,
             uncommitted: Vec::new(),
             keys: Keys::default(),
-            _lock: lock,
+            #[cfg(feature = "cluster")]
+            cluster: lake.cluster.clone(),
+            lock: Some(lock),
         })
     }
 
@@ -120,6 +126,10 @@ impl Writer {
 
     /// Commits and applies the changes, if there are any.
     pub fn commit(&mut self) -> Result<()> {
+        ensure!(
+            self.lock.is_some(),
+            "only the holder of the lock may commit"
+        );
         let last = std::sync::Arc::clone(&self.snapshot.manifest);
         if self.next.runs != last.runs {
             self.remove(|part| part.is_of(Table::Runs));
@@ -151,8 +161,8 @@ impl Writer {
                 .sync(from.rsplit_once('/').map_or(to, |(folder, _)| folder))?;
         }
         // From here on the manifest may exist even if an error is reported.
-        self.uncommitted
-            .retain(|path| moves.iter().all(|(from, _)| from != path));
+        let listed: HashSet<_> = moves.iter().map(|(from, _)| from).collect();
+        self.uncommitted.retain(|path| !listed.contains(path));
         self.next.advance();
         self.next.publish(&self.store)?;
         self.snapshot = Snapshot::of(&self.store, self.next.clone());
@@ -174,6 +184,44 @@ impl Writer {
             }
         }
         Ok(())
+    }
+}
+
+#[cfg(feature = "cluster")]
+impl Writer {
+    /// Stages parts for a writer elsewhere, whose last commit is `version`.
+    pub fn for_staging(store: &Store, version: u64) -> Self {
+        let manifest = Manifest {
+            version,
+            ..Manifest::default()
+        };
+        Self {
+            store: store.clone(),
+            snapshot: Snapshot::of(store, manifest.clone()),
+            next: manifest,
+            uncommitted: Vec::new(),
+            keys: Keys::default(),
+            cluster: None,
+            lock: None,
+        }
+    }
+
+    /// Leaves the parts in the staging folder.
+    pub fn into_staged(mut self) -> Vec<Part> {
+        self.uncommitted.clear();
+        std::mem::take(&mut self.next.parts)
+    }
+
+    /// Has parts that were staged elsewhere deleted with the next commit, unless it lists them.
+    pub fn discard_unless_adopted(&mut self, parts: &[Part]) {
+        self.uncommitted
+            .extend(parts.iter().map(|part| staged(&part.path)));
+    }
+
+    /// Adds parts that were staged elsewhere.
+    pub fn adopt(&mut self, parts: Vec<Part>) {
+        self.discard_unless_adopted(&parts);
+        self.next.parts.extend(parts);
     }
 }
 
@@ -206,9 +254,13 @@ fn recover(store: &Store, manifest: &Manifest) -> Result<()> {
     store.rename(&moves)?;
     match store.folder().map(|folder| folder.join(STAGING)) {
         // Half-written files on disk do not show in a listing.
-        Some(staging) if staging.exists() => {
-            std::fs::remove_dir_all(staging).with_context(|| store.cannot("delete", STAGING))
-        }
+        Some(staging) => match std::fs::remove_dir_all(staging) {
+            // An executor may still be at work for a client that has gone.
+            Err(error) if !matches!(error.kind(), NotFound | DirectoryNotEmpty) => {
+                Err(error).with_context(|| store.cannot("delete", STAGING))
+            }
+            _ => Ok(()),
+        },
         _ => store.delete(&Vec::from_iter(leftovers)),
     }
 }

@@ -254,7 +254,9 @@ impl Writer {
         if self.parts_with(Table::Fragments, rows)?.is_empty() {
             return Ok(());
         }
-        [Table::Fragments, Table::RhythmBeats].into_iter().try_for_each(|table| self.remove_rows(table, rows))?;
+        [Table::Fragments, Table::RhythmBeats]
+            .into_iter()
+            .try_for_each(|table| self.remove_rows(table, rows))?;
         let settings = Settings::load(self)?;
         if !settings.is_current() {
             // Another release's features cannot be called. The next `monitor` measures them again.

@@ -12,10 +12,11 @@ use datafusion::prelude::{Expr, SessionContext, ident, lit};
 use ecglake_analysis::quality_columns;
 use ecglake_udfs::tables::Columns;
 
-use super::samples::{Samples, Shape, Waves};
+use super::samples::Samples;
 use super::scan::Stored;
 use super::similar::{SimilarEcgs, shape};
 use super::subjects::Subjects;
+use super::unfold::{Shape, Waves};
 use crate::lake::manifest::Manifest;
 use crate::lake::rows::BOOKKEEPING;
 use crate::lake::snapshot::Snapshot;
@@ -49,7 +50,8 @@ const UNFOLDED: [(&str, Waves, Shape); 4] = [
 
 /// A row of `signals`, with its ECG's age and sex, as one value for the functions.
 fn ecg_struct(snapshot: &Snapshot) -> Expr {
-    let subject = Subjects::fields(snapshot).map(|(name, value)| [lit(name), value]);
+    let subject = Arc::new(Subjects::new(snapshot)).functions();
+    let subject = subject.map(|lookup| [lit(lookup.name()), lookup.call(vec![ident("ecg_id")])]);
     named_struct(
         named_columns(&Table::Signals.schema())
             .chain(subject.concat())

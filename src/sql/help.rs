@@ -133,7 +133,7 @@ fn describe_function(manual: Documentation) -> RecordBatch {
 }
 
 /// `pseudonym(patient_id)`, by which the holder of the key finds a patient.
-pub(super) fn pseudonym(key: Option<Key>) -> ScalarUDF {
+pub(crate) fn pseudonym(key: Option<Key>) -> ScalarUDF {
     let body = move |arguments: &[ColumnarValue]| {
         let key = key.as_ref().ok_or_else(|| {
             exec_datafusion_err!("pseudonym() needs the lake's key: give --key-file")

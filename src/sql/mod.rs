@@ -8,6 +8,7 @@ mod samples;
 pub(crate) mod scan;
 mod similar;
 pub(crate) mod subjects;
+pub(crate) mod unfold;
 mod user_table;
 mod using;
 
@@ -107,7 +108,12 @@ impl Lake {
                 names.join(", ")
             )));
         }
-        Ok(Session::over(snapshot, options)?)
+        let session = Session::over(snapshot, options)?;
+        #[cfg(feature = "cluster")]
+        if let Some(cluster) = &self.cluster {
+            crate::cluster::Queries::attach(cluster, &session, &self.store, options)?;
+        }
+        Ok(session)
     }
 }
 
@@ -245,6 +251,10 @@ impl Session {
                 .query_planner()
                 .create_physical_plan(&plan, &state)
                 .await?;
+            #[cfg(feature = "cluster")]
+            if let Some(rows) = crate::cluster::Queries::send(&state, &plan, &physical)? {
+                return Ok(Rows(rows));
+            }
             Ok(Rows(datafusion::physical_plan::execute_stream(
                 physical,
                 state.task_ctx(),

@@ -25,7 +25,7 @@ use crate::lake::signals::index_rows;
 use crate::lake::table::Table;
 
 /// Under this URL a session finds the parts of its lake.
-pub(super) const LAKE_URL: &str = "ecglake://lake";
+pub(crate) const LAKE_URL: &str = "ecglake://lake";
 /// Rows of `signals` are large, so their batches are small.
 pub(crate) const SIGNAL_BATCH_ROWS: usize = 32;
 

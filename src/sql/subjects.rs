@@ -12,7 +12,6 @@ use datafusion::common::exec_datafusion_err;
 use datafusion::logical_expr::{
     ColumnarValue, ScalarFunctionArgs, ScalarUDF, ScalarUDFImpl, Signature, Volatility,
 };
-use datafusion::prelude::{Expr, ident};
 
 use crate::lake::parquet::{numbers, texts};
 use crate::lake::snapshot::Snapshot;
@@ -55,24 +54,28 @@ impl Subjects {
 
     /// An ECG's age in years, and whether its patient is male.
     pub fn of(&self, ecg_id: &str) -> Result<(Option<f32>, Option<bool>)> {
-        let sorted = self.sorted().as_ref().map_err(|error| anyhow!("{error:#}"))?;
-        let found = key(ecg_id).and_then(|key| sorted.binary_search_by_key(&key, |entry| entry.key).ok());
+        let sorted = self
+            .sorted()
+            .as_ref()
+            .map_err(|error| anyhow!("{error:#}"))?;
+        let found =
+            key(ecg_id).and_then(|key| sorted.binary_search_by_key(&key, |entry| entry.key).ok());
         Ok(found.map_or((None, None), |at| {
-            let Entry { age_years, male, .. } = sorted[at];
+            let Entry {
+                age_years, male, ..
+            } = sorted[at];
             ((!age_years.is_nan()).then_some(age_years), male)
         }))
     }
 
-    /// The names and the values of `age_years` and `sex`, for a table with `ecg_id`.
-    pub fn fields(snapshot: &Snapshot) -> [(&'static str, Expr); 2] {
-        let subjects = Arc::new(Self::new(snapshot));
+    /// `age_years` and `sex`, as functions of an `ecg_id`.
+    pub fn functions(self: &Arc<Self>) -> [Arc<ScalarUDF>; 2] {
         [Field::Age, Field::Sex].map(|field| {
-            let lookup = ScalarUDF::from(Lookup {
+            Arc::new(ScalarUDF::from(Lookup {
                 field,
-                subjects: Arc::clone(&subjects),
+                subjects: Arc::clone(self),
                 signature: Signature::exact(vec![DataType::Utf8], Volatility::Immutable),
-            });
-            (field.name(), lookup.call(vec![ident("ecg_id")]))
+            }))
         })
     }
 
@@ -155,7 +158,9 @@ impl ScalarUDFImpl for Lookup {
         let ids = ids.as_string::<i32>().iter();
         let found = ids.map(|id| self.subjects.of(id.unwrap_or_default()));
         let found = found.collect::<Result<Vec<_>>>();
-        let found = found.map_err(|error| exec_datafusion_err!("{error}"))?.into_iter();
+        let found = found
+            .map_err(|error| exec_datafusion_err!("{error}"))?
+            .into_iter();
         let values: ArrayRef = match self.field {
             Field::Age => Arc::new(Float32Array::from_iter(found.map(|(age, _)| age))),
             Field::Sex => Arc::new(StringArray::from_iter(found.map(|(_, male)| male.map(sex)))),

@@ -11,6 +11,7 @@ use ecglake_models::{AngleNetwork, FiducialNetwork};
 pub struct Models {
     fiducials: Arc<FiducialNetwork>,
     angle: Arc<AngleNetwork>,
+    own_fiducials: Option<Arc<[u8]>>,
 }
 
 impl Default for Models {
@@ -18,6 +19,7 @@ impl Default for Models {
         Self {
             fiducials: Arc::new(FiducialNetwork::embedded()),
             angle: Arc::new(AngleNetwork::embedded()),
+            own_fiducials: None,
         }
     }
 }
@@ -25,8 +27,15 @@ impl Default for Models {
 impl Models {
     /// Places the median beat's fiducials with this ONNX file instead.
     pub fn with_fiducial_network(mut self, onnx: Vec<u8>) -> Result<Self, ecglake_models::Error> {
-        self.fiducials = Arc::new(FiducialNetwork::from_bytes(onnx)?);
+        self.fiducials = Arc::new(FiducialNetwork::from_bytes(onnx.clone())?);
+        self.own_fiducials = Some(onnx.into());
         Ok(self)
+    }
+
+    /// The file given to [`Models::with_fiducial_network`].
+    #[doc(hidden)]
+    pub fn own_fiducial_network(&self) -> Option<&[u8]> {
+        self.own_fiducials.as_deref()
     }
 
     /// Each model's role and the hash of its file.

@@ -46,17 +46,20 @@ impl Identity {
             .chain(others)
             .collect();
         channels.sort_by_key(|(channel, _)| &channel.label);
+        let total: usize = channels.iter().map(|(_, samples)| samples.len()).sum();
+        let mut words = Vec::with_capacity(total);
         for (channel, samples) in channels {
             self.add(channel.label.as_bytes());
             // Readers reach one scale by different roundings.
             self.add(format!("{:.9e} {:.9e}", channel.scale, channel.baseline + 0.0).as_bytes());
-            // Samples are hashed apart, because BLAKE3 is fastest from the start of a hash.
-            let hash = blake3::hash(match samples {
-                Samples::Counts(counts) => counts.to_byte_slice(),
-                Samples::Floats(floats) => floats.to_byte_slice(),
+            self.add(&(samples.len() as u64).to_le_bytes());
+            self.add(&match samples {
+                Samples::Counts(counts) if narrow(counts, &mut words) => Vec::new(),
+                Samples::Counts(counts) => apart(counts.to_byte_slice()),
+                Samples::Floats(floats) => apart(floats.to_byte_slice()),
             });
-            self.add(hash.as_bytes());
         }
+        self.add(&apart(words.to_byte_slice()));
     }
 
     /// 32 hexadecimal digits.
@@ -71,7 +74,39 @@ impl Identity {
     }
 }
 
+/// BLAKE3 is fastest on a long input from the start of a hash.
+fn apart(samples: &[u8]) -> Vec<u8> {
+    blake3::hash(samples).as_bytes().into()
+}
+
+/// Appends the counts if all fit 16 bits, which halves what there is to hash.
+fn narrow(counts: &[i32], words: &mut Vec<i16>) -> bool {
+    let beyond = counts
+        .iter()
+        .fold(0, |bits, count| bits | count.wrapping_add(1 << 15));
+    let fit = beyond >> 16 == 0;
+    if fit {
+        words.extend(counts.iter().map(|count| *count as i16));
+    }
+    fit
+}
+
 const _: () = assert!(
     cfg!(target_endian = "little"),
     "samples are hashed as they lie in memory"
 );
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_counts_that_lose_nothing_are_narrowed() {
+        let mut words = Vec::new();
+        for wide in [32768, -32769, 65536, i32::MAX, Samples::MISSING] {
+            assert!(!narrow(&[0, wide], &mut words), "{wide}");
+        }
+        assert!(narrow(&[-32768, -1, 32767], &mut words));
+        assert_eq!(words, [-32768, -1, 32767]);
+    }
+}

@@ -1,0 +1,176 @@
+//! SQL on a cluster: the client plans a query, and the executors run that plan.
+
+use std::sync::Arc;
+
+use anyhow::{Context, Result};
+use ballista_core::extension::{SessionConfigExt, SessionConfigHelperExt};
+use datafusion::common::extensions_options;
+use datafusion::common::tree_node::{Transformed, TreeNode};
+use datafusion::config::ConfigExtension;
+use datafusion::datasource::physical_plan::FileScanConfig;
+use datafusion::datasource::source::DataSourceExec;
+use datafusion::execution::runtime_env::RuntimeEnv;
+use datafusion::execution::{SendableRecordBatchStream, SessionState};
+use datafusion::logical_expr::{JoinType, LogicalPlan};
+use datafusion::physical_plan::coalesce_partitions::CoalescePartitionsExec;
+use datafusion::physical_plan::execution_plan::replace_children_if_necessary;
+use datafusion::physical_plan::joins::NestedLoopJoinExec;
+use datafusion::physical_plan::recursive_query::RecursiveQueryExec;
+use datafusion::physical_plan::repartition::RepartitionExec;
+use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
+use datafusion::physical_plan::{ExecutionPlan, ExecutionPlanProperties};
+use datafusion::prelude::SessionConfig;
+use futures::{TryStreamExt, stream};
+use object_store::ObjectStore;
+use object_store::memory::InMemory;
+
+use super::codec::{Codec, Needs, failure};
+use super::{Cluster, Host, MESSAGE_BYTES, Place};
+use crate::lake::manifest::Manifest;
+use crate::lake::snapshot::Snapshot;
+use crate::lake::table::Table;
+use crate::sql::help::pseudonym;
+use crate::sql::scan::LAKE_URL;
+use crate::sql::subjects::Subjects;
+use crate::store::Store;
+use crate::{Session, SessionOptions};
+
+extensions_options! {
+    /// Travels with a query.
+    struct Scope {
+        /// A [`Place`] in JSON.
+        lake: String, default = String::new()
+    }
+}
+
+impl ConfigExtension for Scope {
+    const PREFIX: &'static str = "ecglake";
+}
+
+/// The settings of a scheduler or an executor, to which a query adds its own.
+pub(super) fn server_config() -> SessionConfig {
+    SessionConfig::new_with_ballista()
+        .with_ballista_grpc_client_max_message_size(MESSAGE_BYTES)
+        .with_option_extension(Scope::default())
+}
+
+/// Lets a runtime find the parts of the query's lake. A scheduler, which has no host, never reads them.
+pub(super) fn register_lake(
+    runtime: &RuntimeEnv,
+    config: &SessionConfig,
+    host: Option<&Host>,
+) -> Result<()> {
+    let scope = config.options().extensions.get::<Scope>();
+    let lake = &scope.context("the settings lack the lake")?.lake;
+    let parts: Arc<dyn ObjectStore> = match host.filter(|_| !lake.is_empty()) {
+        Some(host) => {
+            let store = tokio::task::block_in_place(|| host.lake(&serde_json::from_str(lake)?))?;
+            Snapshot::of(&store, Manifest::default()).parts
+        }
+        None => Arc::new(InMemory::new()),
+    };
+    runtime.register_object_store(&url::Url::parse(LAKE_URL)?, parts);
+    Ok(())
+}
+
+/// In a session's configuration, it has queries sent to a cluster.
+pub(crate) struct Queries {
+    cluster: Cluster,
+    codec: Codec,
+}
+
+impl Queries {
+    pub fn attach(
+        cluster: &Cluster,
+        session: &Session,
+        store: &Store,
+        options: &SessionOptions,
+    ) -> Result<()> {
+        let (lake, mut codec) = (Place::of(&store.location)?, Codec::default());
+        if let Some(onnx) = options.models.own_fiducial_network() {
+            codec.declare(
+                &ecglake_udfs::functions(&options.models),
+                &Needs::Network(onnx.into()),
+            )?;
+        }
+        let check = options.key.as_ref().map(|key| key.check());
+        codec.declare(&[pseudonym(None).into()], &Needs::Key(check))?;
+        let ecgs = session.snapshot.manifest.parts_of(Table::Ecgs).cloned();
+        codec.declare(
+            &Arc::new(Subjects::new(&session.snapshot)).functions(),
+            &Needs::Subjects(lake.clone(), ecgs.collect()),
+        )?;
+
+        let mut scope = Scope::default();
+        scope.lake = serde_json::to_string(&lake)?;
+        let config = (session.context.copied_config().upgrade_for_ballista())
+            .with_ballista_grpc_client_max_message_size(MESSAGE_BYTES)
+            // With one partition, DataFusion plans joins that cannot spill.
+            .with_target_partitions(cluster.threads().max(2))
+            .with_option_extension(scope)
+            .with_extension(Arc::new(Self {
+                cluster: cluster.clone(),
+                codec,
+            }));
+        *session.context.state_ref().write().config_mut() = config;
+        Ok(())
+    }
+
+    /// The rows of a plan from the session's cluster, unless it is to run here.
+    pub fn send(
+        state: &SessionState,
+        logical: &LogicalPlan,
+        plan: &Arc<dyn ExecutionPlan>,
+    ) -> Result<Option<SendableRecordBatchStream>> {
+        let Some(this) = state.config().get_extension::<Self>() else {
+            return Ok(None);
+        };
+        // These write to the client's files and tables, or keep state between stages.
+        let is_local = matches!(
+            logical,
+            LogicalPlan::Copy(_) | LogicalPlan::Dml(_) | LogicalPlan::Analyze(_)
+        ) || plan.exists(|node| Ok(node.is::<RecursiveQueryExec>()))?;
+        if is_local || !plan.exists(|node| Ok(reads_lake(node)))? {
+            return Ok(None);
+        }
+        let (schema, settings) = (plan.schema(), state.config().to_key_value_pairs());
+        let plan = Arc::clone(plan).transform_up(join_in_one_task)?.data;
+        let rows = async move { this.cluster.stream(plan, &this.codec, settings).await };
+        let rows = stream::once(rows).try_flatten().map_err(failure);
+        Ok(Some(Box::pin(RecordBatchStreamAdapter::new(schema, rows))))
+    }
+}
+
+fn reads_lake(node: &Arc<dyn ExecutionPlan>) -> bool {
+    let source = node.downcast_ref::<DataSourceExec>();
+    source
+        .and_then(|source| source.data_source().downcast_ref::<FileScanConfig>())
+        .is_some_and(|scan| scan.object_store_url.as_str().starts_with(LAKE_URL))
+}
+
+/// Whether a left row has a match is known only to a task that sees all right
+/// rows. Ballista sees to that in hash joins, but not in nested loops.
+fn join_in_one_task(
+    node: Arc<dyn ExecutionPlan>,
+) -> datafusion::common::Result<Transformed<Arc<dyn ExecutionPlan>>> {
+    use JoinType::{Inner, Right, RightAnti, RightMark, RightSemi};
+    let Some(join) = node.downcast_ref::<NestedLoopJoinExec>() else {
+        return Ok(Transformed::no(node));
+    };
+    let partitioning = node.output_partitioning().clone();
+    if matches!(
+        join.join_type(),
+        Inner | Right | RightAnti | RightMark | RightSemi
+    ) || partitioning.partition_count() == 1
+    {
+        return Ok(Transformed::no(node));
+    }
+    let right = Arc::new(CoalescePartitionsExec::new(Arc::clone(join.right())));
+    let sides = vec![Arc::clone(join.left()), right];
+    let join = replace_children_if_necessary(Arc::clone(&node), sides)?;
+    // What follows may count on the partitions that the join had.
+    Ok(Transformed::yes(Arc::new(RepartitionExec::try_new(
+        join,
+        partitioning,
+    )?)))
+}
