@@ -9,7 +9,7 @@ use crate::support::*;
 
 type Members<'a> = &'a [(&'a str, &'a [u8])];
 
-fn zip(members: Members) -> Vec<u8> {
+pub fn zip(members: Members) -> Vec<u8> {
     let mut zip = zip::ZipWriter::new(Cursor::new(Vec::new()));
     for (name, content) in members {
         zip.start_file(name, zip::write::SimpleFileOptions::default())
@@ -19,7 +19,7 @@ fn zip(members: Members) -> Vec<u8> {
     zip.finish().unwrap().into_inner()
 }
 
-fn tar(members: Members) -> Vec<u8> {
+pub fn tar(members: Members) -> Vec<u8> {
     let mut tar = tar::Builder::new(Vec::new());
     for (name, content) in members {
         let mut header = tar::Header::new_gnu();
@@ -29,7 +29,7 @@ fn tar(members: Members) -> Vec<u8> {
     tar.into_inner().unwrap()
 }
 
-fn gzip(content: &[u8]) -> Vec<u8> {
+pub fn gzip(content: &[u8]) -> Vec<u8> {
     let mut encoder = GzEncoder::new(Vec::new(), Compression::default());
     encoder.write_all(content).unwrap();
     encoder.finish().unwrap()

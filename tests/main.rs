@@ -4,6 +4,10 @@
 
 mod angle;
 mod archives;
+#[cfg(feature = "cluster")]
+mod cluster_jobs;
+#[cfg(feature = "cluster")]
+mod cluster_queries;
 mod cohorts;
 mod convert;
 mod crashes;

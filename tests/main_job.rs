@@ -282,3 +282,26 @@ fn a_closed_pipe_is_no_error() {
     command.stdout(std::io::pipe().unwrap().1);
     assert_eq!(Outcome::of(command).exits(0).err, "");
 }
+
+#[test]
+#[cfg(not(feature = "cluster"))]
+fn a_build_without_the_cluster_says_how_to_get_it() {
+    let scratch = Scratch::with_ecgs(1);
+    for command in [
+        "run ecgs",
+        "ingest ecgs",
+        "analyze",
+        "monitor",
+        "sql `select 1`",
+        "export ecgs --to a.csv",
+        "cluster executor",
+    ] {
+        let line = format!("{command} --scheduler df://127.0.0.1:1");
+        scratch.run(&line).exits(2).says("--features cluster");
+    }
+    scratch
+        .run("cluster scheduler")
+        .exits(2)
+        .says("--features cluster");
+    assert!(!scratch.path("lake").exists());
+}

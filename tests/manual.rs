@@ -53,6 +53,8 @@ fn run_commands(with_data: bool) {
                 "python",
                 "Rscript",
                 "ecglake review",
+                "--scheduler",
+                "ecglake cluster",
                 "/path/to",
             ]
             .iter()

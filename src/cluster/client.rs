@@ -256,12 +256,20 @@ impl Cluster {
                 }
                 Some(job_status::Status::Failed(failure)) => {
                     job.has_ended = true;
-                    bail!("the cluster failed: {}", failure.error.trim());
+                    bail!("on the cluster: {}", innermost(failure.error.trim()));
                 }
                 _ => {}
             }
         }
     }
+}
+
+/// Ballista reports a failed task as `Outer(Inner("the message"))`.
+fn innermost(failure: &str) -> &str {
+    let quoted = failure
+        .split_once("(\"")
+        .and_then(|(_, rest)| rest.rsplit_once("\")"));
+    quoted.map_or(failure, |(message, _)| message)
 }
 
 fn pause(observer: &dyn Observer) -> Result<()> {

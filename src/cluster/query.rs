@@ -1,12 +1,12 @@
 //! SQL on a cluster: the client plans a query, and the executors run that plan.
 
+use std::any::Any;
 use std::sync::Arc;
 
 use anyhow::{Context, Result};
 use ballista_core::extension::{SessionConfigExt, SessionConfigHelperExt};
-use datafusion::common::extensions_options;
 use datafusion::common::tree_node::{Transformed, TreeNode};
-use datafusion::config::ConfigExtension;
+use datafusion::config::{ConfigEntry, ConfigExtension, ExtensionOptions};
 use datafusion::datasource::physical_plan::FileScanConfig;
 use datafusion::datasource::source::DataSourceExec;
 use datafusion::execution::runtime_env::RuntimeEnv;
@@ -14,7 +14,8 @@ use datafusion::execution::{SendableRecordBatchStream, SessionState};
 use datafusion::logical_expr::{JoinType, LogicalPlan};
 use datafusion::physical_plan::coalesce_partitions::CoalescePartitionsExec;
 use datafusion::physical_plan::execution_plan::replace_children_if_necessary;
-use datafusion::physical_plan::joins::NestedLoopJoinExec;
+use datafusion::physical_plan::joins::{HashJoinExec, NestedLoopJoinExec};
+use datafusion::physical_plan::limit::GlobalLimitExec;
 use datafusion::physical_plan::recursive_query::RecursiveQueryExec;
 use datafusion::physical_plan::repartition::RepartitionExec;
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
@@ -35,11 +36,38 @@ use crate::sql::subjects::Subjects;
 use crate::store::Store;
 use crate::{Session, SessionOptions};
 
-extensions_options! {
-    /// Travels with a query.
-    struct Scope {
-        /// A [`Place`] in JSON.
-        lake: String, default = String::new()
+/// The one setting of ours, which travels with a query.
+#[derive(Clone, Debug, Default)]
+struct Scope {
+    /// A [`Place`] in JSON.
+    lake: String,
+}
+
+/// DataFusion's macro for this lists a key without its prefix, and Ballista then drops it.
+impl ExtensionOptions for Scope {
+    fn as_any(&self) -> &dyn Any {
+        self
+    }
+
+    fn as_any_mut(&mut self) -> &mut dyn Any {
+        self
+    }
+
+    fn cloned(&self) -> Box<dyn ExtensionOptions> {
+        Box::new(self.clone())
+    }
+
+    fn set(&mut self, _: &str, value: &str) -> datafusion::common::Result<()> {
+        self.lake = value.into();
+        Ok(())
+    }
+
+    fn entries(&self) -> Vec<ConfigEntry> {
+        vec![ConfigEntry {
+            key: format!("{}.lake", Self::PREFIX),
+            value: Some(self.lake.clone()),
+            description: "The lake that executors read",
+        }]
     }
 }
 
@@ -101,8 +129,9 @@ impl Queries {
             &Needs::Subjects(lake.clone(), ecgs.collect()),
         )?;
 
-        let mut scope = Scope::default();
-        scope.lake = serde_json::to_string(&lake)?;
+        let scope = Scope {
+            lake: serde_json::to_string(&lake)?,
+        };
         let config = (session.context.copied_config().upgrade_for_ballista())
             .with_ballista_grpc_client_max_message_size(MESSAGE_BYTES)
             // With one partition, DataFusion plans joins that cannot spill.
@@ -149,26 +178,32 @@ fn reads_lake(node: &Arc<dyn ExecutionPlan>) -> bool {
 }
 
 /// Whether a left row has a match is known only to a task that sees all right
-/// rows. Ballista sees to that in hash joins, but not in nested loops.
+/// rows. Ballista would give each task a share of them in these joins.
 fn join_in_one_task(
     node: Arc<dyn ExecutionPlan>,
 ) -> datafusion::common::Result<Transformed<Arc<dyn ExecutionPlan>>> {
     use JoinType::{Inner, Right, RightAnti, RightMark, RightSemi};
-    let Some(join) = node.downcast_ref::<NestedLoopJoinExec>() else {
+    let nested = node.downcast_ref::<NestedLoopJoinExec>();
+    let needs_all = nested.is_some_and(|join| {
+        !matches!(
+            join.join_type(),
+            Inner | Right | RightAnti | RightMark | RightSemi
+        )
+    }) || node
+        .downcast_ref::<HashJoinExec>()
+        .is_some_and(|join| join.null_aware);
+    let (true, [left, right]) = (needs_all, &node.children()[..]) else {
         return Ok(Transformed::no(node));
     };
-    let partitioning = node.output_partitioning().clone();
-    if matches!(
-        join.join_type(),
-        Inner | Right | RightAnti | RightMark | RightSemi
-    ) || partitioning.partition_count() == 1
-    {
-        return Ok(Transformed::no(node));
-    }
-    let right = Arc::new(CoalescePartitionsExec::new(Arc::clone(join.right())));
-    let sides = vec![Arc::clone(join.left()), right];
+    // Ballista optimises again, and keeps a merge only for a node that demands one, as a limit does.
+    let merged = Arc::new(CoalescePartitionsExec::new(Arc::clone(right)));
+    let sides = vec![
+        Arc::clone(left),
+        Arc::new(GlobalLimitExec::new(merged, 0, None)),
+    ];
     let join = replace_children_if_necessary(Arc::clone(&node), sides)?;
     // What follows may count on the partitions that the join had.
+    let partitioning = node.output_partitioning().clone();
     Ok(Transformed::yes(Arc::new(RepartitionExec::try_new(
         join,
         partitioning,

@@ -1,5 +1,7 @@
 //! A scratch folder in which to run the command.
 
+#[cfg(feature = "cluster")]
+pub mod cluster;
 pub mod folders;
 pub mod s3;
 
