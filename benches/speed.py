@@ -77,6 +77,18 @@ class Bench:
             raise SystemExit(f"ecglake {job} put {done} of {offered} ECGs in {table}")
         return replace(min(timings, key=lambda timing: timing.wall_s), ecgs=done)
 
+    def in_memory(self, source: Path) -> Timing:
+        """The fastest run of the analysis alone, by its own clock."""
+        print("the analysis in memory", file=sys.stderr)
+        timings = []
+        for _ in range(self.repeats):
+            command = (os.environ["TIME_STAGES"], "--json", source)
+            whole, report = measure(command, 1, self.cores[:1])
+            cost = (json.loads(report)[key] for key in ["ecgs", "wall_s", "cpu_s"])
+            ecgs, wall_s, cpu_s = cost
+            timings.append(Timing(ecgs, wall_s, cpu_s, whole.peak_mb))
+        return min(timings, key=lambda timing: timing.wall_s)
+
     def peer(self, job: str, source: Path) -> Timing:
         """The fastest run of a job of peers.py, by its own clock."""
         print(f"peer {job}", file=sys.stderr)
@@ -121,6 +133,9 @@ def compare(bench: Bench, headers: list[Path], neurokit_records: int) -> None:
     run = bench.ours("run", source, count)
     neurokit = bench.peer("neurokit", subset)
     rows = [Comparison("`run`", run, "NeuroKit2, one lead", neurokit, 25, 60)]
+    run_mb = size_mb(bench.lake) - size_mb(bench.lake / "signals")
+    alone = bench.in_memory(source)
+    rows.append(Comparison("The analysis alone", alone, "the same", neurokit, 45, 100))
 
     ours, peer = bench.ours("ingest", source, count), bench.peer("wfdb", source)
     rows.append(Comparison("`ingest`, WFDB", ours, "wfdb + pyarrow", peer, 8, 15))
@@ -143,7 +158,7 @@ def compare(bench: Bench, headers: list[Path], neurokit_records: int) -> None:
         f"\n{count} records, {neurokit.ecgs} of them for NeuroKit2. "
         f"Ratios are of elapsed time, the fastest of {bench.repeats} run(s).",
         f"`signals` takes {signals_mb:.1f} MB, {signals_mb / source_mb:.1%} of "
-        f"the {source_mb:.1f} MB of WFDB files.",
+        f"the {source_mb:.1f} MB of WFDB files, and the other tables {run_mb:.1f} MB.",
         hardware(),
         ", ".join(f"{package} {version(package)}" for package in PEER_PACKAGES),
         sep="\n",

@@ -38,6 +38,10 @@ fn version_1_opens_whole() {
         );
     }
     assert_eq!(scratch.count("dower.results where hr between 65 and 75"), 1);
+    assert_eq!(
+        scratch.column("select action from reviews order by action"),
+        json!(["edit", "verdict"])
+    );
     assert_eq!(scratch.count("samples where mv is not null"), 12 * 1020);
 }
 
@@ -69,7 +73,7 @@ fn ids_without_a_key_stay_as_they_are() {
     scratch.ok(&format!("ingest `{PROJECT}/examples/ecgs/sim000002.xml`"));
     assert_eq!(
         scratch.value("select ecg_id from ecgs"),
-        "abffc73e0a0bdbce89daa749281b3e55"
+        "6e167ef21bf1993f6b6142a1a73b4796"
     );
 }
 

@@ -18,6 +18,7 @@ use datafusion::parquet::file::properties::{
 };
 use datafusion::parquet::file::writer::SerializedFileWriter;
 use datafusion::parquet::schema::types::ColumnDescPtr;
+use rayon::prelude::*;
 
 use super::lists;
 use super::table::Table;
@@ -95,12 +96,18 @@ impl Encoder {
 
     /// One row group of all the batches.
     pub fn encode(&self, batches: &[RecordBatch]) -> Result<Encoded> {
-        let mut chunks = Vec::new();
-        for (index, field) in self.0.iter().enumerate() {
-            let arrays: Vec<_> = batches.iter().map(|batch| batch.column(index)).collect();
-            chunks.extend(field.encode(&arrays)?);
-        }
-        Ok(Encoded(chunks))
+        let encode = |(index, field): (usize, &FieldEncoder)| {
+            field.encode(&Vec::from_iter(
+                batches.iter().map(|batch| batch.column(index)),
+            ))
+        };
+        // A single batch is small, or comes from one of many workers.
+        let chunks: Result<Vec<_>> = if batches.len() > 1 && rayon::current_num_threads() > 1 {
+            self.0.par_iter().enumerate().map(encode).collect()
+        } else {
+            self.0.iter().enumerate().map(encode).collect()
+        };
+        Ok(Encoded(chunks?.into_iter().flatten().collect()))
     }
 }
 
