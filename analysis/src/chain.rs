@@ -51,7 +51,8 @@ pub fn analyze(ecg: &Ecg, params: &Params, options: &Options) -> Result<Analysis
     let mut median = median_beat(&signals, &detection, &beats, params)?;
     let fiducials = find_fiducials(&mut median, params, options.delineator)?;
     let measurements = measure(&median, &fiducials, params);
-    let angle_estimate = (options.angle_estimator).map_or(Ok(None), |estimator| {
+    let estimator = options.angle_estimator.filter(|_| params.estimate_angle);
+    let angle_estimate = estimator.map_or(Ok(None), |estimator| {
         estimator.estimate(&median, &fiducials, &measurements, &options.subject)
     });
     Ok(Analysis {

@@ -2,6 +2,7 @@
 
 mod angle;
 mod qtdb;
+mod switches;
 
 use ecglake_analysis::{Analysis, Delineator, Ecg, Lead, MedianBeat, Options, Params, analyze};
 use ecglake_models::{Error, FiducialNetwork};

@@ -189,8 +189,9 @@ fn intervals(group: &mut Group) {
     group.timing("jt_int", "ms", "JT interval of the median beat: qt_int - qrs_int", |t| Some(t.qt_ms - t.qrs_ms)).ours();
     group.timing("j_tpeak_int", "ms", "J point to the T peak in VM or, without a VCG, in the magnitude of the leads",
         |t| Some(t.t_peak_ms - t.qrs_ms)).ours();
-    group.add("qrst_angle_70", "deg", "Spatial QRS-T angle between the means of the QRS and T vectors that reach 70% of their \
-        loop's longest, from the level before the QRS", |v| v.dominant.qrs.angle_deg(v.dominant.t)).ours();
+    group.0.add("qrst_angle_70", "deg", "Spatial QRS-T angle between the means of the QRS and T vectors that reach 70% of their \
+        loop's longest, from the level before the QRS",
+        |m: &Measurements| m.vectors.as_ref().and(m.dominant).map(|pair| pair.qrs.angle_deg(pair.t))).ours();
     group.add("vm_tpeak_tend_jt_ratio_corrected", "", "J point to the T peak in VM, over jt_int",
         |v| (v.timing.t_peak_ms - v.timing.qrs_ms) / (v.timing.qt_ms - v.timing.qrs_ms)).ours();
     for (k, (suffix, part)) in parts {

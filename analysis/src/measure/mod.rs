@@ -22,6 +22,8 @@ use crate::{Fiducials, Lead, MedianBeat, Params};
 #[derive(Clone, Debug)]
 pub struct Measurements {
     pub(crate) p_wave: Option<atrial::PWave>,
+    /// In no group, since the estimate of the angle needs it too.
+    pub(crate) dominant: Option<vectors::Pair>,
     pub(crate) timing: Option<timing::Timing>,
     pub(crate) vectors: Option<vectors::Vectors>,
     pub(crate) loops: Option<loops::Loops>,
@@ -43,7 +45,7 @@ impl Measurements {
 
     /// The unit vectors of the QRS and of the T wave between which `qrst_angle_70` lies.
     pub fn directions_70(&self) -> Option<[Vector; 2]> {
-        let pair = self.vectors.as_ref()?.dominant;
+        let pair = self.dominant?;
         let unit = |v: Vector| (v.length() > 0.0).then(|| v * (1.0 / v.length()));
         Some([unit(pair.qrs)?, unit(pair.t)?])
     }
@@ -64,21 +66,34 @@ impl Measurements {
 }
 
 /// Measures a median beat. Whatever needs a missing lead, or a missing or misplaced
-/// fiducial, is undefined.
+/// fiducial, is undefined. So is a group that the parameters switch off.
 pub fn measure(median: &MedianBeat, fiducials: &Fiducials, params: &Params) -> Measurements {
-    let bounds = fiducials.bounds(median.vm().len());
-    let waves = waves::meter(median, fiducials, params);
-    Measurements {
+    let mut found = Measurements {
         p_wave: atrial::PWave::new(median, fiducials),
-        timing: timing::Timing::new(median, fiducials),
-        vectors: vectors::Vectors::new(median, fiducials, params),
-        loops: bounds.and_then(|bounds| loops::Loops::new(median, bounds, median.span(fiducials))),
-        waves: Lead::ALL.map(|lead| median.lead(lead).map(&waves).unwrap_or_default()),
-        vm_waves: (median.leads.xyz().map(|_| waves(median.vm()))).unwrap_or_default(),
-        other_waves: (median.leads().others.iter())
-            .map(|(label, mv)| (label.clone(), waves(mv)))
-            .collect(),
+        dominant: vectors::dominant_pair(median, fiducials),
+        timing: None,
+        vectors: None,
+        loops: None,
+        waves: Default::default(),
+        vm_waves: Waves::default(),
+        other_waves: Vec::new(),
+    };
+    if params.vcg_calc {
+        found.timing = timing::Timing::new(median, fiducials);
+        found.vectors = vectors::Vectors::new(median, fiducials, params);
     }
+    if params.lead_morphology {
+        let waves = waves::meter(median, fiducials, params);
+        found.waves = Lead::ALL.map(|lead| median.lead(lead).map(&waves).unwrap_or_default());
+        found.vm_waves = (median.leads.xyz().map(|_| waves(median.vm()))).unwrap_or_default();
+        found.other_waves = (median.leads().others.iter())
+            .map(|(label, mv)| (label.clone(), waves(mv)))
+            .collect();
+    }
+    if let (true, Some(bounds)) = (params.vcg_morphology, fiducials.bounds(median.vm().len())) {
+        found.loops = loops::Loops::new(median, bounds, median.span(fiducials));
+    }
+    found
 }
 
 fn reference_level(lead: &[f64], [q_on, _, t_off]: [usize; 3], reference: Reference) -> f64 {

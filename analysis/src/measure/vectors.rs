@@ -43,8 +43,6 @@ pub(crate) struct Speeds {
 pub(crate) struct Vectors {
     pub area: Pair,
     pub peak: Pair,
-    /// The means of the longest vectors.
-    pub dominant: Pair,
     pub origin: Vector,
     /// Absolute integrals of X, Y, Z and VM.
     pub absolute_areas: [f64; 4],
@@ -97,19 +95,7 @@ impl Vectors {
         let qrs_from = q_on + samples(params.qrs_blanking_ms, rate_hz).max(1);
         let t_from = q_off + samples(params.t_blanking_ms, rate_hz);
 
-        let before_qrs = q_on.saturating_sub(samples(ORIGIN_MS, rate_hz))..=q_on;
-        let rest = Vector(leads.map(|lead| median(lead[before_qrs.clone()].iter().copied())));
-        let qrs_start = fiducials
-            .spike_end
-            .map_or(q_on, |end| end.clamp(q_on, q_off));
-        // The T loop begins after the ST segment, so that a late QRS is not taken for it.
-        let t_start = q_off + samples(ST_SEGMENT_MS, rate_hz).min((t_off - q_off) / 3);
-
         Some(Self {
-            dominant: Pair {
-                qrs: dominant(qrs_start..=q_off, |k| at(k) - rest),
-                t: dominant(t_start..=t_off, |k| at(k) - rest),
-            },
             area: Pair { qrs, t },
             peak: Pair {
                 qrs: farthest(q_on, q_off),
@@ -128,6 +114,24 @@ impl Vectors {
             q_off_ms: (q_off - span.start) as f64 * period_ms,
         })
     }
+}
+
+/// The means of the longest vectors of the two loops.
+pub(super) fn dominant_pair(beat: &MedianBeat, fiducials: &Fiducials) -> Option<Pair> {
+    let [q_on, q_off, t_off] = fiducials.bounds(beat.vm().len())?;
+    let (leads, rate_hz) = (beat.leads.xyz()?, beat.sample_rate_hz);
+    let before_qrs = q_on.saturating_sub(samples(ORIGIN_MS, rate_hz))..=q_on;
+    let rest = Vector(leads.map(|lead| median(lead[before_qrs.clone()].iter().copied())));
+    let qrs_start = fiducials
+        .spike_end
+        .map_or(q_on, |end| end.clamp(q_on, q_off));
+    // The T loop begins after the ST segment, so that a late QRS is not taken for it.
+    let t_start = q_off + samples(ST_SEGMENT_MS, rate_hz).min((t_off - q_off) / 3);
+    let at = |k: usize| Vector(leads.map(|lead| lead[k])) - rest;
+    Some(Pair {
+        qrs: dominant(qrs_start..=q_off, at),
+        t: dominant(t_start..=t_off, at),
+    })
 }
 
 /// The mean of the vectors of a loop that are nearly as long as its longest.

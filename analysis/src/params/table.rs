@@ -168,6 +168,16 @@ declare! {
         "Take the recorded X, Y and Z for the VCG even where the 12 leads could give it";
     median_fiducials: Option<Vec<isize>>, "median_fiducials" = "auto", "", Auto(Points),
         "Qon, Qoff, Toff and optionally Pon and Poff of the median beat, counted from 1 at the start of its window, which they may leave";
+    vcg_calc: bool, "vcg_calc_flag" = "1", "", Switch,
+        "Measure vectors, speeds and intervals: the columns from svg_x to baseline, with jt_int, j_tpeak_int, qrst_angle_70 and their \
+         corrected forms. With 0 they are NULL, while the QTc columns and qrs_ms and qt_ms of quality stay";
+    lead_morphology: bool, "lead_morph_flag" = "1", "", Switch,
+        "Measure each lead's waves: the columns from l1_r_wave to qrs_frontal_axis, with the Q waves and the other_ lists. \
+         With 0 they are NULL, while the P wave's columns stay";
+    vcg_morphology: bool, "vcg_morph_flag" = "1", "", Switch,
+        "Measure the loops' shape: the columns from tcrt to best_qrs_signed_area, with the corrected TCRT. With 0 they are NULL";
+    estimate_angle: bool, "angle_estimate_flag" = "1", "", Switch,
+        "Estimate the QRS-T angle, which takes a network if there is no VCG. With 0 the columns of the estimate are NULL";
     qrs_limits: Limits, "quality.qrs" = "60,200", "ms", MinMax, "Limits of the QRS duration";
     qt_limits: Limits, "quality.qt" = "250,700", "ms", MinMax, "Limits of the QT interval";
     tpqt_limits: Limits, "quality.tpqt" = "0.5,Inf", "", MinMax,

@@ -58,6 +58,20 @@ fn number(analysis: &Analysis, name: &str) -> f64 {
     }
 }
 
+fn is_null(value: &Value) -> bool {
+    use Value::*;
+    matches!(
+        value,
+        Float(None)
+            | Int(None)
+            | Bool(None)
+            | Text(None)
+            | FloatList(None)
+            | Positions(None)
+            | TextList(None)
+    )
+}
+
 fn all_values(analysis: &Analysis) -> Vec<Value> {
     result_columns()
         .iter()

@@ -201,6 +201,34 @@ fn columns_and_parameters_have_the_same_names_order_and_units() {
 
 #[test]
 #[ignore = "reads ECGLAKE_DATA"]
+fn each_switch_empties_the_columns_of_its_module() {
+    let (ecg, rows) = (read("example1.xml"), table("columns.csv"));
+    let run = |settings| analyze(&ecg, &params(settings), &Options::default()).unwrap();
+    let all = run("");
+    for (setting, group) in [
+        ("vcg_calc_flag=0", "vcg_calc"),
+        ("lead_morph_flag=0", "lead_morphology"),
+        ("vcg_morph_flag=0", "vcg_morphology"),
+    ] {
+        let fewer = run(setting);
+        for row in rows
+            .iter()
+            .skip(6)
+            .filter(|row| row["group"] != "parameters")
+        {
+            let [before, after] = [&all, &fewer].map(|found| crate::value(found, &row["name"]));
+            let as_expected = if row["group"] == group {
+                crate::is_null(&after)
+            } else {
+                after == before
+            };
+            assert!(as_expected, "{} is {after:?} with {setting}", row["name"]);
+        }
+    }
+}
+
+#[test]
+#[ignore = "reads ECGLAKE_DATA"]
 fn the_cwt_finds_the_published_spikes_and_r_peaks_stay_off_them() {
     let ecg = read("example4.xml");
     let run = |settings: &str| analyze(&ecg, &params(settings), &Options::default()).unwrap();
