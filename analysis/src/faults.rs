@@ -2,7 +2,7 @@
 
 use std::f64::consts::TAU;
 
-use crate::kernels::{Isa, Selector, dot, mean_and_variance};
+use crate::kernels::{Isa, Selector, dot, extremes, mean_and_variance, pointwise};
 use crate::series::{median, samples};
 use crate::{Lead, LeadSet, MedianBeat};
 
@@ -51,14 +51,13 @@ pub(crate) fn mains_mv(raw: &LeadSet, sample_rate_hz: f64) -> Option<f64> {
 
 pub(crate) fn limb_error_pct(raw: &LeadSet) -> Option<f64> {
     let limbs = [raw.get(Lead::I)?, raw.get(Lead::II)?, raw.get(Lead::III)?];
-    let [i, ii, iii] = limbs;
     let variance = |mv: &[f64]| mean_and_variance(Isa::chosen(), mv).1;
-    let error: Vec<f64> = i
-        .iter()
-        .zip(ii)
-        .zip(iii)
-        .map(|((i, ii), iii)| ii - i - iii)
-        .collect();
+    let [error] = pointwise(
+        Isa::chosen(),
+        limbs,
+        #[inline(always)]
+        |_, [i, ii, iii]| [ii - i - iii],
+    );
     let size_mv = (limbs.map(variance).iter().sum::<f64>() / 3.0).sqrt();
     Some(100.0 * variance(&error).sqrt() / size_mv.max(LEAST_LIMB_MV))
 }
@@ -89,17 +88,17 @@ pub(crate) fn lead_i_correlation(median: &MedianBeat) -> Option<f64> {
 }
 
 fn clipped_pct(mv: &[f64], sample_rate_hz: f64) -> f64 {
-    let (mean, _) = mean_and_variance(Isa::chosen(), mv);
+    let mean = || mean_and_variance(Isa::chosen(), mv).0;
     let [step, shortest, longest] =
         [4.0, 6.0, LONGEST_CREST_MS].map(|ms| samples(ms, sample_rate_hz).max(1));
     let steep_mv = CLIPPING_MV_PER_MS * step as f64 * 1000.0 / sample_rate_hz;
     let mut clipped = 0;
-    for rail in extremes(mv) {
+    for rail in extremes(Isa::chosen(), mv) {
         let count = Isa::chosen().run(
             #[inline(always)]
             |_| mv.iter().filter(|&&x| x == rail).count(),
         );
-        if count < 3 || (rail - mean).abs() < NEAREST_RAIL_MV {
+        if count < 3 || (rail - mean()).abs() < NEAREST_RAIL_MV {
             continue;
         }
         let mut end = 0;
@@ -118,47 +117,24 @@ fn clipped_pct(mv: &[f64], sample_rate_hz: f64) -> f64 {
     100.0 * clipped as f64 / mv.len() as f64
 }
 
-/// The least and the greatest of some values.
-fn extremes(mv: &[f64]) -> [f64; 2] {
-    const LANES: usize = 16;
-    let (blocks, rest) = mv.as_chunks::<LANES>();
-    let (low, high) = Isa::chosen().run(
-        #[inline(always)]
-        |_| {
-            let (mut low, mut high) = ([mv[0]; LANES], [mv[0]; LANES]);
-            for block in blocks {
-                for k in 0..LANES {
-                    low[k] = if block[k] < low[k] { block[k] } else { low[k] };
-                    high[k] = if block[k] > high[k] {
-                        block[k]
-                    } else {
-                        high[k]
-                    };
-                }
-            }
-            (low, high)
-        },
-    );
-    [
-        low.iter().chain(rest).copied().fold(mv[0], f64::min),
-        high.iter().chain(rest).copied().fold(mv[0], f64::max),
-    ]
-}
-
 /// The worst lead's amplitude at one frequency. A QRS has some at any frequency, so
 /// this is the lower quartile over the seconds of the ECG.
 fn hum_mv(leads: &[&[f64]], hz: f64, sample_rate_hz: f64) -> f64 {
     let (isa, second) = (Isa::chosen(), sample_rate_hz as usize);
     let (sin, cos) = (TAU * hz / sample_rate_hz).sin_cos();
     let turn = |&(x, y): &(f64, f64)| Some((x * cos - y * sin, x * sin + y * cos));
-    let (cosine, sine): (Vec<_>, Vec<_>) = std::iter::successors(Some((1.0, 0.0)), turn)
+    let mut waves = [(); 2].map(|()| vec![0.0; second]);
+    for (k, (x, y)) in std::iter::successors(Some((1.0, 0.0)), turn)
         .take(second)
-        .unzip();
+        .enumerate()
+    {
+        (waves[0][k], waves[1][k]) = (x, y);
+    }
     // At a rate that is not whole, the waves have a mean, which an offset would pass through.
-    let waves = [cosine, sine].map(|wave| {
-        let mean = wave.iter().sum::<f64>() / second as f64;
-        wave.iter().map(|x| x - mean).collect::<Vec<_>>()
-    });
+    for wave in &mut waves {
+        let (mean, _) = mean_and_variance(isa, wave);
+        wave.iter_mut().for_each(|x| *x -= mean);
+    }
     let mut selector = Selector::default();
     let steady = |mv: &&[f64]| {
         let power = |block| {
@@ -180,7 +156,7 @@ pub(crate) fn amplitude_mv(beat: &MedianBeat) -> Option<f64> {
         .standard()
         .map_or(usize::MAX, |_| Lead::STANDARD.len());
     let ranges = (beat.leads.iter().take(count))
-        .map(|(_, mv)| extremes(&mv[beat.window()]))
+        .map(|(_, mv)| extremes(Isa::chosen(), &mv[beat.window()]))
         .map(|[low, high]| high - low);
     Some(median(ranges)).filter(|mv| mv.is_finite())
 }

@@ -1,6 +1,6 @@
 //! Leads with a standard name, together with those that have only a label.
 
-use crate::kernels::{Isa, dot, peak_magnitude};
+use crate::kernels::{Isa, dot, peak_magnitude, pointwise};
 use crate::{Error, Lead, Leads};
 
 /// Far above any unit mistake, and far below where squares overflow.
@@ -86,6 +86,9 @@ impl LeadSet {
             return magnitude(xyz);
         }
         let leads = self.independent();
+        if let Ok(eight) = <[_; 8]>::try_from(&leads[..]) {
+            return magnitude(eight);
+        }
         let mut sums = vec![0.0; leads.first().map_or(0, |mv| mv.len())];
         Isa::chosen().run(
             #[inline(always)]
@@ -130,17 +133,19 @@ impl LeadSet {
     }
 }
 
-pub(crate) fn magnitude([x, y, z]: [&[f64]; 3]) -> Vec<f64> {
-    let mut vm = vec![0.0; x.len()];
-    Isa::chosen().run(
+#[inline(always)]
+pub(crate) fn length<const N: usize>(vector: [f64; N]) -> f64 {
+    vector.into_iter().fold(0.0, |sum, x| sum + x * x).sqrt()
+}
+
+fn magnitude<const N: usize>(leads: [&[f64]; N]) -> Vec<f64> {
+    let [lengths] = pointwise(
+        Isa::chosen(),
+        leads,
         #[inline(always)]
-        |_| {
-            for (((vm, x), y), z) in vm.iter_mut().zip(x).zip(y).zip(z) {
-                *vm = (x * x + y * y + z * z).sqrt();
-            }
-        },
+        |_, vector| [length(vector)],
     );
-    vm
+    lengths
 }
 
 /// Whether the lead has no NaN. An impossible amplitude is an error.

@@ -62,6 +62,8 @@ pub use ecglake_leads::{Lead, Leads};
 pub use error::Error;
 pub use fiducials::{Delineation, Delineator, Fiducials};
 pub use kernels::kernels;
+#[doc(hidden)]
+pub use kernels::{Fused, Isa};
 pub use lead_set::LeadSet;
 pub use measure::{Measurements, Vector, Waves};
 pub use median::MedianBeat;

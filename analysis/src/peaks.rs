@@ -1,13 +1,14 @@
 //! R peaks: the tallest peaks of VM that keep their distance.
 
 use crate::filter::Undecimated;
-use crate::kernels::Selector;
+use crate::kernels::{Isa, Selector};
 use crate::series::{argmax, is_local_maximum, mirrored, samples};
 use crate::wavelets::SYM4;
 use crate::{Params, Signals};
 
 /// Anything lower is the rounding error of a flat tracing.
 const LOWEST_PEAK_MV: f64 = 1e-9;
+const STRETCH: usize = 32;
 
 /// The settings that R peaks are picked with.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -63,11 +64,21 @@ impl Picker {
         let level = self.level(signal).max(floor);
         let last = signal.len() - 1;
         let mut candidates = Vec::new();
-        for (k, &x) in signal[..last].iter().enumerate().skip(1) {
-            if x > level && is_local_maximum(k, last, |k| signal[k]) {
-                candidates.push(k);
-            }
-        }
+        Isa::chosen().run(
+            #[inline(always)]
+            |_| {
+                // Few stretches reach the level, and a test without branches skips the others.
+                for (stretch, part) in signal.chunks(STRETCH).enumerate() {
+                    if part.iter().fold(false, |any, &x| any | (x > level)) {
+                        for k in (stretch * STRETCH).max(1)..last.min((stretch + 1) * STRETCH) {
+                            if signal[k] > level && is_local_maximum(k, last, |k| signal[k]) {
+                                candidates.push(k);
+                            }
+                        }
+                    }
+                }
+            },
+        );
         candidates.sort_by(|&a, &b| signal[b].total_cmp(&signal[a]));
         let distance = (60.0 * sample_rate_hz / self.max_bpm).round() as usize;
         let mut peaks: Vec<usize> = Vec::new();

@@ -5,7 +5,7 @@
 
 use std::ops::RangeInclusive;
 
-use crate::kernels::Selector;
+use crate::kernels::{FEW, Selector};
 
 /// The nearest whole number of samples in a duration, without its sign.
 pub(crate) fn samples(ms: f64, sample_rate_hz: f64) -> usize {
@@ -35,11 +35,13 @@ pub(crate) fn argmin(
     argmax(positions, |k| -signal(k))
 }
 
-/// Whether `k` is above both neighbours, or starts a flat top that falls by `last`.
+/// Whether `k`, which is before `last`, is above both neighbours or starts a flat top
+/// that falls by `last`.
 #[inline(always)]
 pub(crate) fn is_local_maximum(k: usize, last: usize, signal: impl Fn(usize) -> f64) -> bool {
     let top = signal(k);
-    top > signal(k - 1)
+    // One test that nearly always fails is easier to predict than two that often do.
+    ((top > signal(k - 1)) & (top >= signal(k + 1)))
         && (k + 1..=last)
             .map(signal)
             .find(|&x| x != top)
@@ -60,7 +62,15 @@ pub(crate) fn local_maxima(
 
 /// The median, or NaN of nothing.
 pub(crate) fn median(values: impl IntoIterator<Item = f64>) -> f64 {
-    Selector::default().median(&values.into_iter().collect::<Vec<_>>())
+    // Most are of a few values, which need no allocation.
+    let (mut values, mut few, mut len) = (values.into_iter(), [0.0; FEW], 0);
+    for (slot, value) in few.iter_mut().zip(&mut values) {
+        (*slot, len) = (value, len + 1);
+    }
+    match len {
+        FEW => Selector::default().median(&few.into_iter().chain(values).collect::<Vec<_>>()),
+        _ => Selector::default().median(&few[..len]),
+    }
 }
 
 /// The absolute modified Z scores of Iglewicz and Hoaglin; zero if all values are equal.
@@ -110,6 +120,14 @@ mod tests {
     fn a_flat_top_counts_once_and_the_ends_never() {
         let x = [5.0, 1.0, 2.0, 2.0, 1.0, 3.0, 3.0, 4.0, 0.0, 6.0, 6.0];
         assert_eq!(local_maxima(0..=10, |k| x[k]).collect::<Vec<_>>(), [2, 7]);
+    }
+
+    #[test]
+    fn the_median_counts_every_value_of_few_or_many() {
+        assert!(median([]).is_nan());
+        for last in 0..2 * FEW {
+            assert_eq!(median((0..=last).map(|k| k as f64)), last as f64 / 2.0);
+        }
     }
 
     #[test]

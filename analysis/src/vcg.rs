@@ -1,6 +1,7 @@
 //! The vectorcardiogram (VCG): leads X, Y and Z, and their vector magnitude VM.
 
-use crate::kernels::{Isa, fir};
+use crate::kernels::{Fused, Isa, pointwise};
+use crate::lead_set::length;
 use crate::{Lead, Params, Signals};
 
 /// Adds X, Y and Z to a 12-lead ECG that has no recorded ones. Other ECGs stay as they are.
@@ -36,11 +37,33 @@ impl Transform {
     ]);
 
     pub fn apply(&self, leads: [&[f64]; 8]) -> [Vec<f64>; 3] {
-        self.0.each_ref().map(|weights| {
-            let terms: [_; 8] = std::array::from_fn(|k| (&weights[k..=k], leads[k]));
-            let mut mv = vec![0.0; leads[0].len()];
-            fir(Isa::chosen(), &mut mv, &terms, 0);
-            mv
-        })
+        pointwise(
+            Isa::chosen(),
+            leads,
+            #[inline(always)]
+            |fused, mv| self.at(fused, mv),
+        )
+    }
+
+    /// VM alone.
+    pub fn magnitude(&self, leads: [&[f64]; 8]) -> Vec<f64> {
+        let [vm] = pointwise(
+            Isa::chosen(),
+            leads,
+            #[inline(always)]
+            |fused, mv| [length(self.at(fused, mv))],
+        );
+        vm
+    }
+
+    #[inline(always)]
+    fn at(&self, fused: Fused, mv: [f64; 8]) -> [f64; 3] {
+        let mut xyz = [0.0; 3];
+        for (sum, weights) in xyz.iter_mut().zip(&self.0) {
+            for (&weight, mv) in weights.iter().zip(mv) {
+                *sum = fused.mul_add(weight, mv, *sum);
+            }
+        }
+        xyz
     }
 }

@@ -1,7 +1,7 @@
 //! Beats that lack the dominant shape: PVCs, and aberrant or paced beats among others.
 
 use super::{MarkedBeat, anchors};
-use crate::kernels::{Isa, dot};
+use crate::kernels::{Isa, dot, extremes};
 use crate::series::median;
 use crate::{Params, Signals};
 
@@ -44,22 +44,14 @@ pub(super) fn non_dominant(signals: &Signals, beats: &[MarkedBeat], params: &Par
 fn points(segments: &[&[f64]], params: &Params) -> Vec<Vec<u8>> {
     let isa = Isa::chosen();
     let summaries: Vec<_> = (segments.iter())
-        .map(|x| {
-            let widen = |(low, high): (f64, f64), &x: &f64| {
-                (
-                    if x < low { x } else { low },
-                    if x > high { x } else { high },
-                )
-            };
-            (dot(isa, x, x), x.iter().fold((x[0], x[0]), widen))
-        })
+        .map(|x| (dot(isa, x, x), extremes(isa, x)))
         .collect();
     let mut points = vec![vec![0; segments.len()]; segments.len()];
     for (i, &(aa, a_range)) in summaries.iter().enumerate() {
         for (j, &(bb, b_range)) in summaries.iter().enumerate().skip(i) {
             let ab = dot(isa, segments[i], segments[j]);
             let rms = ((aa + bb - 2.0 * ab).max(0.0) / segments[i].len() as f64).sqrt();
-            let range = a_range.1.max(b_range.1) - a_range.0.min(b_range.0);
+            let range = a_range[1].max(b_range[1]) - a_range[0].min(b_range[0]);
             let correlated = ab / (aa * bb).sqrt() > params.pvc_correlation;
             points[i][j] = u8::from(correlated) + u8::from(rms / range < params.pvc_rmse);
             points[j][i] = points[i][j];

@@ -31,7 +31,14 @@ impl Shape {
             (start as usize).min(len - width)
         });
         let share = 1.0 / width as f64;
-        let coarse = |mv: &&[f64]| starts.map(|k| share * mv[k..k + width].iter().sum::<f64>());
+        let coarse = |mv: &&[f64]| {
+            let mean = |k: usize, width: usize| share * mv[k..][..width].iter().sum::<f64>();
+            // A width known to the compiler lets it unroll the sums at 500 Hz.
+            match width {
+                4 => starts.map(|k| mean(k, 4)),
+                _ => starts.map(|k| mean(k, width)),
+            }
+        };
         Self(leads.iter().map(coarse).collect())
     }
 
@@ -63,13 +70,21 @@ impl Shape {
     /// The slide at which this beat best matches a QRS that [`part`](Self::part) gave,
     /// and their [`distance`] there.
     pub fn best_match(&self, qrs: &[f64]) -> (isize, f64) {
-        let mut products = [0.0; 2 * SLIDE + 1];
-        for (mv, qrs) in self.0.iter().zip(qrs.chunks(QRS.len())) {
-            for (window, x) in mv[QRS.start - SLIDE..].windows(products.len()).zip(qrs) {
-                (products.iter_mut().zip(window)).for_each(|(sum, mv)| *sum += mv * x);
-            }
-        }
-        let best = crate::series::argmax(0..products.len(), |k| products[k]);
+        // More slides than are needed, to fill whole vectors.
+        const SLIDES: usize = (2 * SLIDE + 1).next_power_of_two();
+        let products = Isa::chosen().run(
+            #[inline(always)]
+            |_| {
+                let mut products = [0.0; SLIDES];
+                for (mv, qrs) in self.0.iter().zip(qrs.chunks(QRS.len())) {
+                    for (window, x) in mv[QRS.start - SLIDE..].array_windows::<SLIDES>().zip(qrs) {
+                        products = std::array::from_fn(|k| products[k] + window[k] * x);
+                    }
+                }
+                products
+            },
+        );
+        let best = crate::series::argmax(0..=2 * SLIDE, |k| products[k]);
         let slide = best.unwrap_or(SLIDE) as isize - SLIDE as isize;
         (slide, distance(&self.part(QRS, slide), qrs))
     }

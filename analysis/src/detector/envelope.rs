@@ -1,6 +1,6 @@
 //! One curve that rises at each QRS complex, from any number of leads.
 
-use super::{median, near};
+use super::{median, middle_of_five, near};
 use crate::kernels::Isa;
 
 /// Pacing spikes are cut out at about this rate, where they span two samples at most.
@@ -94,8 +94,8 @@ impl Envelope {
 /// is high where the lead shows beats and little else.
 #[inline(always)]
 fn gains_and_weights(strength: &[f32], block: usize) -> Vec<(f32, f32)> {
-    let mut tops = Vec::new();
-    let mut means = Vec::new();
+    let count = strength.len().div_ceil(block);
+    let (mut tops, mut means) = (Vec::with_capacity(count), Vec::with_capacity(count));
     for block in strength.chunks(block) {
         // Non-negative floats order as their bits do, and integers vectorise.
         tops.push(block.iter().fold(0, |top, x| x.to_bits().max(top)));
@@ -142,13 +142,9 @@ fn fill_means<T: Copy>(means: &mut [f32], x: &[T], step: usize, float: impl Fn(T
 /// The running median of five samples; the ends take the nearest whole window's.
 #[inline(always)]
 fn median_of_five(x: &[f32]) -> Vec<f32> {
-    let low = |a: f32, b: f32| if a < b { a } else { b };
-    let high = |a: f32, b: f32| if a > b { a } else { b };
     let (mut out, n) = (vec![0.0; x.len()], x.len());
-    for (out, w) in out[2..].iter_mut().zip(x.windows(5)) {
-        let a = high(low(w[0], w[1]), low(w[2], w[3]));
-        let b = low(high(w[0], w[1]), high(w[2], w[3]));
-        *out = high(low(a, b), low(high(a, b), w[4]));
+    for (out, &window) in out[2..].iter_mut().zip(x.array_windows()) {
+        *out = middle_of_five(window);
     }
     (out[0], out[1], out[n - 2], out[n - 1]) = (out[2], out[2], out[n - 3], out[n - 3]);
     out
@@ -207,7 +203,9 @@ mod tests {
         #[test]
         fn filters_equal_their_definitions(x in vec(-5.0..5.0f32, 5..200), sd in 0.5..4.0f32) {
             for (found, window) in median_of_five(&x)[2..].iter().zip(x.windows(5)) {
-                prop_assert_eq!(*found, median(window));
+                let mut sorted = window.to_vec();
+                sorted.sort_by(f32::total_cmp);
+                prop_assert_eq!(*found, sorted[2]);
             }
             let taps = mexican_hat(sd);
             prop_assert!(taps.iter().sum::<f32>().abs() < 1e-5);

@@ -4,6 +4,7 @@ mod envelope;
 mod select;
 mod shape;
 
+use crate::kernels::{FEW, Isa, ranked};
 use envelope::Envelope;
 
 /// A QRS complex, in samples of the ECG.
@@ -34,8 +35,26 @@ fn near<T>(values: &[T], k: usize, reach: usize) -> &[T] {
     &values[k.saturating_sub(reach)..values.len().min(k + reach + 1)]
 }
 
+#[inline(always)]
+fn middle_of_five(w: [f32; 5]) -> f32 {
+    let low = |a: f32, b: f32| if a < b { a } else { b };
+    let high = |a: f32, b: f32| if a > b { a } else { b };
+    let a = high(low(w[0], w[1]), low(w[2], w[3]));
+    let b = low(high(w[0], w[1]), high(w[2], w[3]));
+    high(low(a, b), low(high(a, b), w[4]))
+}
+
 /// The upper median of some values.
 fn median(values: &[f32]) -> f32 {
+    if let &[a, b, c, d, e] = values {
+        return middle_of_five([a, b, c, d, e]);
+    }
+    if let Some(few) = [0.0; FEW].get_mut(..values.len()) {
+        few.iter_mut()
+            .zip(values)
+            .for_each(|(wide, &x)| *wide = x.into());
+        return ranked(Isa::chosen(), few, false, [values.len() / 2; 2])[0] as f32;
+    }
     *values
         .to_vec()
         .select_nth_unstable_by(values.len() / 2, f32::total_cmp)

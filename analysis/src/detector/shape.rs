@@ -89,7 +89,8 @@ fn greatest_power(envelope: &Envelope, center: usize, hat: &[f32]) -> f32 {
             .and_then(|from| lead.get(from..from + len));
         let stretch = whole.unwrap_or_else(|| {
             let at = |i: usize| lead[(center + i).saturating_sub(reach).min(lead.len() - 1)];
-            padded = (0..len).map(at).collect();
+            padded.clear();
+            padded.extend((0..len).map(at));
             &padded
         });
         let mut sums = [0.0; PLACES];

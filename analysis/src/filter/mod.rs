@@ -1,5 +1,6 @@
 //! The wavelet high-pass and low-pass, and the noise that they reveal.
 
+mod snr;
 mod undecimated;
 mod wander;
 
@@ -7,8 +8,7 @@ pub(crate) use undecimated::Undecimated;
 use wander::Pyramid;
 
 use crate::faults;
-use crate::kernels::{Isa, Selector, dot, mean_and_variance};
-use crate::lead_set::magnitude;
+use crate::kernels::{Isa, Selector, pointwise};
 use crate::pacing::repair_spikes;
 use crate::peaks::Picker;
 use crate::selection::select;
@@ -44,6 +44,10 @@ pub struct FilterReport {
 /// Chooses the leads, fills their missing samples, and removes wander and then noise.
 pub fn filter(ecg: &Ecg, params: &Params) -> Result<Signals, Error> {
     let (raw, rate_hz) = (select(ecg, params)?, ecg.sample_rate_hz);
+    // What reads the raw leads alone comes first, while the cache still holds them.
+    let limb_error_pct = faults::limb_error_pct(&raw.leads);
+    let clipped_pct = faults::worst_clipped_pct(&raw.leads, rate_hz);
+    let mains_mv = faults::mains_mv(&raw.leads, rate_hz);
     let mut signals = filter_leads(&raw.leads, rate_hz, &raw.gaps, params)?;
     let (paced_leads, repaired) = repair_spikes(&raw.leads, rate_hz, params);
     let report = FilterReport {
@@ -51,9 +55,9 @@ pub fn filter(ecg: &Ecg, params: &Params) -> Result<Signals, Error> {
         dead_lead: raw.dead_lead,
         paced_leads,
         spikes_cut: repaired.is_some(),
-        limb_error_pct: faults::limb_error_pct(&raw.leads),
-        clipped_pct: faults::worst_clipped_pct(&raw.leads, rate_hz),
-        mains_mv: faults::mains_mv(&raw.leads, rate_hz),
+        limb_error_pct,
+        clipped_pct,
+        mains_mv,
         ..signals.report.clone()
     };
     if let Some(repaired) = repaired {
@@ -68,8 +72,7 @@ pub fn filter(ecg: &Ecg, params: &Params) -> Result<Signals, Error> {
 
 /// The R peaks of a 12-lead ECG before filtering.
 fn raw_peaks(raw: &LeadSet, rate_hz: f64, params: &Params) -> Option<Vec<usize>> {
-    let xyz = params.transform.apply(raw.standard()?);
-    let vm = magnitude(xyz.each_ref().map(Vec::as_slice));
+    let vm = params.transform.magnitude(raw.standard()?);
     Some(Picker::new(params).pick(&vm, rate_hz))
 }
 
@@ -116,6 +119,7 @@ fn filter_leads(
     let noise_level = (rate_hz / 80.0).log2().ceil().max(1.0) as usize;
     let wander_level = Some(rate_hz.log2().ceil() as usize).filter(|&level| level <= deepest);
 
+    let raw_peaks = raw_peaks(raw, rate_hz, params);
     let mut pyramid = Pyramid::new(
         params.highpass_wavelet,
         n,
@@ -127,28 +131,22 @@ fn filter_leads(
         noise_level.max(report.lowpass_level.unwrap_or(0)),
     );
     let mut selector = Selector::default();
+    let all: Vec<_> = raw.iter().map(|(_, mv)| mv).collect();
+    report.snr_db = snr::lowest_db(&all, &mut transform, noise_level, &mut selector);
     let leads = raw.map(|raw| {
-        let (mean, variance) = mean_and_variance(isa, raw);
-        let energy = variance * (n - 1) as f64 + mean * mean * n as f64;
-        let noise = transform.noise(raw, noise_level, &mut selector);
-        let snr_db = 10.0 * (energy / dot(isa, noise, noise)).log10();
-        if !snr_db.is_nan() {
-            // A lead with no noise at all gets the range of a 64-bit float.
-            report.snr_db = Some(snr_db.min(report.snr_db.unwrap_or(320.0)));
-        }
-
         pyramid.decompose(raw);
         if let Some(level) = wander_level {
-            report.wander_mv2 = Some(
-                pyramid
-                    .variance(level)
-                    .max(report.wander_mv2.unwrap_or(0.0)),
-            );
+            report.wander_mv2 = Some(pyramid.variance(level, report.wander_mv2.unwrap_or(0.0)));
         }
-        let mut mv = raw.to_vec();
-        if let Some(level) = report.highpass_level {
-            subtract(isa, &mut mv, pyramid.approximation(level));
-        }
+        let [mut mv] = match report.highpass_level {
+            Some(level) => pointwise(
+                isa,
+                [raw, pyramid.approximation(level)],
+                #[inline(always)]
+                |_, [raw, wander]| [raw - wander],
+            ),
+            None => [raw.to_vec()],
+        };
         if let Some(level) = report.lowpass_level {
             let noise = transform.noise(&mv, level, &mut selector);
             subtract(isa, &mut mv, noise);
@@ -159,7 +157,7 @@ fn filter_leads(
     Ok(Signals {
         gaps: gaps.clone(),
         report,
-        raw_peaks: raw_peaks(raw, rate_hz, params),
+        raw_peaks,
         ..Signals::new(rate_hz, leads, vm)
     })
 }

@@ -49,12 +49,18 @@ impl Ring {
     }
 }
 
+/// The universal threshold of Donoho and Johnstone for one level of `len` details, over
+/// their median magnitude.
+pub(super) fn threshold_factor(level: usize, len: usize) -> f64 {
+    FRAC_1_SQRT_2.powi(level as i32 - 1) * (2.0 * (len as f64).ln()).sqrt() / 0.6745
+}
+
 /// The transform of signals of one length, with its buffers.
 pub(crate) struct Undecimated {
     isa: Isa,
     /// The scaling and the wavelet filter, as the inverse applies them.
     inverse: [Vec<f64>; 2],
-    forward: [Vec<f64>; 2],
+    pub(super) forward: [Vec<f64>; 2],
     smooth: [Ring; 2],
     details: Vec<Ring>,
 }
@@ -123,14 +129,11 @@ impl Undecimated {
         current.signal()
     }
 
-    /// What soft thresholding of levels 1 to `depth` removes from the lead, with
-    /// the universal threshold of Donoho and Johnstone estimated level by level.
+    /// What soft thresholding of levels 1 to `depth` removes from the lead.
     pub fn noise(&mut self, lead: &[f64], depth: usize, selector: &mut Selector) -> &[f64] {
-        let (isa, universal) = (self.isa, (2.0 * (lead.len() as f64).ln()).sqrt() / 0.6745);
+        let isa = self.isa;
         self.edited_details(lead, depth, |level, detail| {
-            let limit = FRAC_1_SQRT_2.powi(level as i32 - 1)
-                * selector.median_magnitude(detail)
-                * universal;
+            let limit = threshold_factor(level, lead.len()) * selector.median_magnitude(detail);
             isa.run(
                 #[inline(always)]
                 |_| {

@@ -94,8 +94,11 @@ impl Pyramid {
                     taps,
                     &lead[2 * inner.start - reach - n..],
                 );
+            } else if third == 2 {
+                // The last third repeats the first.
+                out.copy_within(inner.start - n..inner.end - n, inner.start);
             } else {
-                let unused = (third + 1) * n - 2 * inner.end;
+                let unused = n - 2 * inner.end;
                 decimate(
                     self.isa,
                     &mut out[inner.clone()],
@@ -127,9 +130,8 @@ impl Pyramid {
         let n = self.lengths[0] / 3;
         let reach = self.taps.len() / 2 - 1;
         let support = |range: &Range<usize>| Some(range.start / 2..range.end.div_ceil(2) + reach);
-        let ranges: Vec<_> = std::iter::successors(Some(n..2 * n), support)
-            .take(level + 1)
-            .collect();
+        let mut ranges = Vec::with_capacity(level + 1);
+        ranges.extend(std::iter::successors(Some(n..2 * n), support).take(level + 1));
         let [current, next] = &mut self.buffers;
         let room = ranges
             .iter()
@@ -155,19 +157,25 @@ impl Pyramid {
         &current[skip..skip + n]
     }
 
-    /// The variance of the approximation at `level` over the whole mirrored lead.
+    /// The variance of the approximation at `level` over the whole mirrored lead,
+    /// or `floor` if that is more.
     ///
     /// A synthesis step keeps the energy and multiplies the sum by √2, but for
     /// the few samples that it cuts off at each end. So only the ends are computed.
-    pub fn variance(&self, level: usize) -> f64 {
+    pub fn variance(&self, level: usize, floor: f64) -> f64 {
         let (taps, coefficients) = (self.taps, &self.levels[level - 1]);
         let reach = taps.len() - 2;
         let mean = coefficients.iter().sum::<f64>() / coefficients.len() as f64;
         let mut head: Vec<f64> = coefficients.iter().map(|c| c - mean).collect();
         let (mut sum, mut energy) = (0.0, head.iter().map(|c| c * c).sum::<f64>());
+        let count = self.lengths[0] as f64;
+        // The ends can only lower it.
+        if energy / (count - 1.0) <= floor {
+            return floor;
+        }
         let mut tail = head[head.len().saturating_sub(taps.len())..].to_vec();
         head.truncate(taps.len());
-        let mut full = Vec::new();
+        let mut full = Vec::with_capacity(2 * taps.len() + reach);
         for finer in (0..level).rev() {
             let cut_at_end = 2 * self.lengths[finer + 1] - self.lengths[finer];
             sum *= std::f64::consts::SQRT_2;
@@ -191,8 +199,7 @@ impl Pyramid {
                 end.extend_from_slice(kept);
             }
         }
-        let count = self.lengths[0] as f64;
-        ((energy - sum * sum / count) / (count - 1.0)).max(0.0)
+        ((energy - sum * sum / count) / (count - 1.0)).max(floor)
     }
 }
 
@@ -246,7 +253,9 @@ mod tests {
             }
             if level <= Pyramid::highest_level(taps, n) {
                 let variance = crate::kernels::mean_and_variance(Isa::chosen(), &plain).1;
-                prop_assert!((pyramid.variance(level) - variance).abs() < 1e-8 * (1.0 + variance));
+                for floor in [0.0, 0.99, 1.01, 9.0].map(|share| share * variance) {
+                    prop_assert!((pyramid.variance(level, floor) - variance.max(floor)).abs() < 1e-8 * (1.0 + variance));
+                }
             }
         }
     }

@@ -2,17 +2,33 @@
 //! sums stay in registers.
 
 use super::Isa;
-use super::vector::{Kernel, Vector};
+use super::vector::{Kernel, Vector, blocks};
 
 /// Vectors of sums in a block: enough to hide the latency of a multiply-add.
 const SUMS: usize = 8;
 /// The length of the default wavelets, which gets unrolled loops.
 const USUAL_TAPS: usize = 8;
 
-/// Starts of blocks that cover `0..len`. The last one overlaps its neighbour.
+/// A block of vectors from `input`, and the block half a vector later. Half of the second
+/// is in the first, and a shuffle is cheaper than a load that straddles cache lines.
+///
+/// # Safety
+///
+/// That of [`Vector`], for both blocks.
 #[inline(always)]
-fn blocks(len: usize, block: usize) -> impl Iterator<Item = usize> {
-    (0..len.div_ceil(block)).map(move |k| (k * block).min(len - block))
+unsafe fn staggered<V: Vector>(input: *const f64) -> [[V; SUMS]; 2] {
+    // SAFETY: the caller vouches for `V` and the pointer.
+    unsafe {
+        let mut first = [V::splat(0.0); SUMS];
+        for (k, x) in first.iter_mut().enumerate() {
+            *x = V::load(input.add(k * V::WIDTH));
+        }
+        let mut second = [V::load(input.add(SUMS * V::WIDTH - V::WIDTH / 2)); SUMS];
+        for k in 0..SUMS - 1 {
+            second[k] = first[k].middle(first[k + 1]);
+        }
+        [first, second]
+    }
 }
 
 /// `out[t] = Σ taps[i]·input[t + i·step]`, summed over the `terms`.
@@ -79,6 +95,16 @@ impl Fir<'_> {
                         continue;
                     };
                     let (taps, sharing) = (&taps[..USUAL_TAPS], USUAL_TAPS / phases);
+                    if phases == USUAL_TAPS {
+                        for i in 0..USUAL_TAPS / 2 {
+                            let [near, far] = staggered::<V>(input.add(i));
+                            for (k, sum) in sums.iter_mut().enumerate() {
+                                *sum = near[k].mul_add(V::splat(taps[i]), *sum);
+                                *sum = far[k].mul_add(V::splat(taps[i + USUAL_TAPS / 2]), *sum);
+                            }
+                        }
+                        continue;
+                    }
                     for phase in 0..phases {
                         for m in 0..sharing {
                             let tap = V::splat(taps[phase + m * phases]);
@@ -126,11 +152,22 @@ impl Kernel for Decimate<'_> {
         unsafe {
             for start in blocks(out.len(), block) {
                 let mut sums = [V::splat(0.0); SUMS];
-                for (i, &[even, odd]) in taps.as_chunks().0.iter().enumerate() {
-                    let (pair, input) =
-                        (V::alternate(even, odd), input.as_ptr().add(2 * (start + i)));
-                    for (k, sum) in sums.iter_mut().enumerate() {
-                        *sum = V::load(input.add(k * V::WIDTH)).mul_add(pair, *sum);
+                let input = input.as_ptr().add(2 * start);
+                if taps.len() == USUAL_TAPS && V::WIDTH == USUAL_TAPS {
+                    for i in [0, 2] {
+                        let near_pair = V::alternate(taps[i], taps[i + 1]);
+                        let far_pair = V::alternate(taps[i + 4], taps[i + 5]);
+                        let [near, far] = staggered::<V>(input.add(i));
+                        for (k, sum) in sums.iter_mut().enumerate() {
+                            *sum = far[k].mul_add(far_pair, near[k].mul_add(near_pair, *sum));
+                        }
+                    }
+                } else {
+                    for (i, &[even, odd]) in taps.as_chunks().0.iter().enumerate() {
+                        let pair = V::alternate(even, odd);
+                        for (k, sum) in sums.iter_mut().enumerate() {
+                            *sum = V::load(input.add(2 * i + k * V::WIDTH)).mul_add(pair, *sum);
+                        }
                     }
                 }
                 for k in 0..SUMS / 2 {

@@ -5,6 +5,8 @@
 mod band;
 mod fir;
 mod network;
+mod pointwise;
+mod rank;
 mod reduce;
 mod select;
 mod slope;
@@ -14,14 +16,16 @@ use std::sync::LazyLock;
 
 pub(crate) use fir::{decimate, fir, interpolate};
 pub(crate) use network::columnwise_median;
-pub(crate) use reduce::{dot, mean_and_variance, peak_magnitude};
+pub(crate) use pointwise::pointwise;
+pub(crate) use rank::{FEW, ranked};
+pub(crate) use reduce::{dot, extremes, mean_and_variance, peak_magnitude};
 pub(crate) use select::Selector;
-pub(crate) use slope::smooth_slopes;
+pub(crate) use slope::Slopes;
 
 /// An instruction set that this processor has. Only [`Isa::available`] makes
 /// one, which is what the `unsafe` calls in this module rely on.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Isa(Level);
+pub struct Isa(Level);
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Level {
@@ -34,7 +38,7 @@ enum Level {
 
 impl Isa {
     /// From the slowest to the fastest.
-    fn available() -> Vec<Self> {
+    pub fn available() -> Vec<Self> {
         let portable = std::iter::once(Level::Portable);
         #[cfg(target_arch = "x86_64")]
         let portable = {
@@ -63,6 +67,11 @@ impl Isa {
 
     fn name(self) -> &'static str {
         ["portable", "avx2", "avx512"][self.0 as usize]
+    }
+
+    /// Whether its registers hold 512 `f32`s between them, and not 128 or fewer.
+    pub fn is_roomy(self) -> bool {
+        self.name() == "avx512"
     }
 
     /// Runs `body`, which must be `#[inline(always)]`, compiled for this instruction set.
@@ -95,13 +104,20 @@ fn with_avx512<R>(body: impl FnOnce(Fused) -> R) -> R {
 /// Whether the instruction set multiplies and adds in one step. Without that,
 /// `f64::mul_add` is a slow library call.
 #[derive(Clone, Copy)]
-pub(crate) struct Fused(bool);
+pub struct Fused(bool);
 
 impl Fused {
     const PORTABLE: Self = Self(cfg!(target_arch = "aarch64"));
 
+    /// `a * b + c`.
     #[inline(always)]
     pub fn mul_add(self, a: f64, b: f64, c: f64) -> f64 {
+        if self.0 { a.mul_add(b, c) } else { a * b + c }
+    }
+
+    /// The same in single precision.
+    #[inline(always)]
+    pub fn mul_add_f32(self, a: f32, b: f32, c: f32) -> f32 {
         if self.0 { a.mul_add(b, c) } else { a * b + c }
     }
 }

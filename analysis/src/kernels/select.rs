@@ -3,20 +3,18 @@
 //! A small sample brackets the wanted rank, one vector pass keeps the values
 //! in the bracket, and this repeats until few are left (Floyd and Rivest, 1975).
 
-use super::Isa;
-use super::band::{Band, SLACK, keep_band};
+use super::band::{Band, keep_band};
+use super::rank::{FEW, ranked};
+use super::{Isa, extremes};
 
 const SAMPLE: usize = 32;
 /// Ranks of the sample on either side of the expected one.
 const MARGIN: usize = 4;
-/// At this size a scalar selection is faster than another pass.
-const FEW: usize = 64;
 
 /// Selects from values that hold no NaN, reusing its buffers.
 pub(crate) struct Selector {
     isa: Isa,
     buffers: [Vec<f64>; 2],
-    keys: Vec<i64>,
 }
 
 impl Default for Selector {
@@ -24,7 +22,6 @@ impl Default for Selector {
         Self {
             isa: Isa::chosen(),
             buffers: Default::default(),
-            keys: Vec::new(),
         }
     }
 }
@@ -58,69 +55,55 @@ impl Selector {
             high: 0.0,
             magnitude,
         };
-        let mask = band.mask();
 
         let [current, spare] = &mut self.buffers;
-        let mut narrowed = None;
+        let mut narrowed = false;
         loop {
-            let source = narrowed.map_or(values, |len| &current[..len]);
+            let source = if narrowed { &current[..] } else { values };
             let len = source.len();
             if len <= FEW {
                 break;
             }
-            if spare.len() < len + SLACK {
-                spare.resize(len + SLACK, 0.0);
-            }
-            let mut sample: [i64; SAMPLE] =
-                std::array::from_fn(|k| key(source[(2 * k + 1) * len / (2 * SAMPLE)], mask));
-            sample.sort_unstable();
+            let sample: [f64; SAMPLE] =
+                std::array::from_fn(|k| source[(2 * k + 1) * len / (2 * SAMPLE)]);
             let expected = rank * SAMPLE / len;
-            band.low = expected
-                .checked_sub(MARGIN)
-                .map_or(f64::NEG_INFINITY, |k| value(sample[k]));
-            band.high = sample
-                .get(expected + MARGIN)
-                .map_or(f64::INFINITY, |&k| value(k));
-            let (mut below, mut kept) = keep_band(self.isa, source, band, spare);
-            if rank < below || rank + extra >= below + kept {
-                (band.low, band.high) = match (rank + extra < below, rank >= below + kept) {
+            let ranks = [expected.saturating_sub(MARGIN), expected + MARGIN];
+            [band.low, band.high] = ranked(self.isa, &sample, magnitude, ranks);
+            if expected < MARGIN {
+                band.low = f64::NEG_INFINITY;
+            }
+            let mut below = keep_band(self.isa, source, source, band, spare);
+            if rank < below || rank + extra >= below + spare.len() {
+                (band.low, band.high) = match (rank + extra < below, rank >= below + spare.len()) {
                     (true, _) => (f64::NEG_INFINITY, band.low),
                     (_, true) => (band.high, f64::INFINITY),
                     _ => break,
                 };
-                (below, kept) = keep_band(self.isa, source, band, spare);
+                below = keep_band(self.isa, source, source, band, spare);
             }
             // Equal values can stop the band from narrowing.
-            if kept > len - len / 8 || rank < below || rank + extra >= below + kept {
+            if spare.len() > len - len / 8 || rank < below || rank + extra >= below + spare.len() {
                 break;
             }
-            rank -= below;
-            narrowed = Some(kept);
+            (rank, narrowed) = (rank - below, true);
             std::mem::swap(current, spare);
         }
 
-        let source = narrowed.map_or(values, |len| &current[..len]);
-        self.keys.clear();
-        self.keys.extend(source.iter().map(|&x| key(x, mask)));
-        let (_, &mut lower, above) = self.keys.select_nth_unstable(rank);
-        match above.iter().min() {
-            Some(&upper) if extra == 1 => value(lower) + fraction * (value(upper) - value(lower)),
-            _ => value(lower),
+        let source = if narrowed { &current[..] } else { values };
+        let [lower, upper] = if source.len() <= FEW {
+            ranked(self.isa, source, magnitude, [rank, rank + extra])
+        } else {
+            spare.clear();
+            spare.extend(source.iter().map(|&x| band.counted(x)));
+            let (_, &mut lower, above) = spare.select_nth_unstable_by(rank, f64::total_cmp);
+            [lower, extremes(self.isa, above)[0]]
+        };
+        if extra == 1 {
+            lower + fraction * (upper - lower)
+        } else {
+            lower
         }
     }
-}
-
-/// Makes the bits of floats order as integers, and undoes itself.
-fn flip(bits: i64) -> i64 {
-    bits ^ ((bits >> 63) as u64 >> 1) as i64
-}
-
-fn key(x: f64, mask: u64) -> i64 {
-    flip((x.to_bits() & mask) as i64)
-}
-
-fn value(key: i64) -> f64 {
-    f64::from_bits(flip(key) as u64)
 }
 
 #[cfg(test)]
@@ -137,10 +120,10 @@ mod tests {
     }
 
     proptest! {
-        #![proptest_config(crate::kernels::seeded(300))]
+        #![proptest_config(crate::kernels::seeded(600))]
         #[test]
         fn selection_equals_sorting(
-            values in vec(-1.0..1.0f64, 1..3000),
+            values in prop_oneof![vec(-1.0..1.0f64, 1..80), vec(-1.0..1.0f64, 1..3000)],
             steps in prop_oneof![Just(1.0), Just(20.0), Just(1e12)],
             probability in -0.1..1.1f64,
         ) {

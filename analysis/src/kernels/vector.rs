@@ -3,6 +3,15 @@
 
 use super::{Fused, Isa, Level};
 
+/// No vector holds more numbers.
+pub(super) const WIDEST: usize = 8;
+
+/// Starts of blocks that cover `0..len`. The last one overlaps its neighbour.
+#[inline(always)]
+pub(super) fn blocks(len: usize, block: usize) -> impl Iterator<Item = usize> {
+    (0..len.div_ceil(block)).map(move |k| (k * block).min(len - block))
+}
+
 /// A register of `WIDTH` numbers.
 ///
 /// # Safety
@@ -15,6 +24,14 @@ pub(super) trait Vector: Copy {
     unsafe fn alternate(even: f64, odd: f64) -> Self;
     unsafe fn splat(x: f64) -> Self;
     unsafe fn mul_add(self, factor: Self, sum: Self) -> Self;
+    unsafe fn add(self, other: Self) -> Self;
+    /// Both give `other` where `self` is NaN.
+    unsafe fn min(self, other: Self) -> Self;
+    unsafe fn max(self, other: Self) -> Self;
+    /// `then` where `self` is under `limit`, and `otherwise` elsewhere.
+    unsafe fn if_below(self, limit: Self, then: Self, otherwise: Self) -> Self;
+    /// The upper half of `self`, then the lower half of `next`.
+    unsafe fn middle(self, next: Self) -> Self;
     /// The sums of neighbouring lanes of `self`, then of `next`.
     unsafe fn pair_sums(self, next: Self) -> Self;
     /// The lanes of `self` and `odd` in turn.
@@ -34,16 +51,16 @@ pub(super) trait Vector: Copy {
 }
 
 /// A loop written once for all vectors.
-pub(super) trait Kernel {
+pub(super) trait Kernel<Output = ()> {
     /// # Safety
     ///
     /// The processor must have the instruction set of `V`.
-    unsafe fn run<V: Vector>(self);
+    unsafe fn run<V: Vector>(self) -> Output;
 }
 
 impl Isa {
     #[inline(always)]
-    pub(super) fn run_kernel(self, kernel: impl Kernel) {
+    pub(super) fn run_kernel<R>(self, kernel: impl Kernel<R>) -> R {
         // SAFETY: each vector is used under the level that proves its instruction set.
         unsafe {
             match self.0 {
@@ -65,6 +82,44 @@ impl Isa {
 
 impl Vector for [f64; 2] {
     const WIDTH: usize = 2;
+    #[inline(always)]
+    unsafe fn if_below(self, limit: Self, then: Self, otherwise: Self) -> Self {
+        std::array::from_fn(|k| {
+            if self[k] < limit[k] {
+                then[k]
+            } else {
+                otherwise[k]
+            }
+        })
+    }
+    #[inline(always)]
+    unsafe fn add(self, other: Self) -> Self {
+        [self[0] + other[0], self[1] + other[1]]
+    }
+    #[inline(always)]
+    unsafe fn min(self, other: Self) -> Self {
+        std::array::from_fn(|k| {
+            if self[k] < other[k] {
+                self[k]
+            } else {
+                other[k]
+            }
+        })
+    }
+    #[inline(always)]
+    unsafe fn max(self, other: Self) -> Self {
+        std::array::from_fn(|k| {
+            if self[k] > other[k] {
+                self[k]
+            } else {
+                other[k]
+            }
+        })
+    }
+    #[inline(always)]
+    unsafe fn middle(self, next: Self) -> Self {
+        [self[1], next[0]]
+    }
     #[inline(always)]
     unsafe fn alternate(even: f64, odd: f64) -> Self {
         [even, odd]
@@ -103,6 +158,26 @@ mod x86 {
     impl Vector for __m256d {
         const WIDTH: usize = 4;
         #[inline(always)]
+        unsafe fn if_below(self, limit: Self, then: Self, otherwise: Self) -> Self {
+            _mm256_blendv_pd(otherwise, then, _mm256_cmp_pd::<_CMP_LT_OQ>(self, limit))
+        }
+        #[inline(always)]
+        unsafe fn add(self, other: Self) -> Self {
+            _mm256_add_pd(self, other)
+        }
+        #[inline(always)]
+        unsafe fn min(self, other: Self) -> Self {
+            _mm256_min_pd(self, other)
+        }
+        #[inline(always)]
+        unsafe fn max(self, other: Self) -> Self {
+            _mm256_max_pd(self, other)
+        }
+        #[inline(always)]
+        unsafe fn middle(self, next: Self) -> Self {
+            _mm256_permute2f128_pd::<0x21>(self, next)
+        }
+        #[inline(always)]
         unsafe fn alternate(even: f64, odd: f64) -> Self {
             _mm256_setr_pd(even, odd, even, odd)
         }
@@ -134,6 +209,30 @@ mod x86 {
 
     impl Vector for __m512d {
         const WIDTH: usize = 8;
+        #[inline(always)]
+        unsafe fn if_below(self, limit: Self, then: Self, otherwise: Self) -> Self {
+            _mm512_mask_blend_pd(
+                _mm512_cmp_pd_mask::<_CMP_LT_OQ>(self, limit),
+                otherwise,
+                then,
+            )
+        }
+        #[inline(always)]
+        unsafe fn add(self, other: Self) -> Self {
+            _mm512_add_pd(self, other)
+        }
+        #[inline(always)]
+        unsafe fn min(self, other: Self) -> Self {
+            _mm512_min_pd(self, other)
+        }
+        #[inline(always)]
+        unsafe fn max(self, other: Self) -> Self {
+            _mm512_max_pd(self, other)
+        }
+        #[inline(always)]
+        unsafe fn middle(self, next: Self) -> Self {
+            _mm512_shuffle_f64x2::<0b01_00_11_10>(self, next)
+        }
         #[inline(always)]
         unsafe fn alternate(even: f64, odd: f64) -> Self {
             _mm512_setr4_pd(even, odd, even, odd)

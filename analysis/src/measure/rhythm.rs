@@ -11,7 +11,8 @@ pub(crate) fn interval_quantile(
     interval: fn(MarkedBeat) -> usize,
     probability: f64,
 ) -> f64 {
-    let intervals: Vec<f64> = kept(beats).map(|beat| interval(beat) as f64).collect();
+    let mut intervals = Vec::with_capacity(beats.len());
+    intervals.extend(kept(beats).map(|beat| interval(beat) as f64));
     Selector::default().quantile(&intervals, probability)
 }
 

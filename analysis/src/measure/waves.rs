@@ -153,25 +153,24 @@ struct Bump {
 /// The highest prominent local maximum of `sign` times the samples.
 fn highest_bump(samples: &[f64], sign: f64) -> Option<Bump> {
     let (x, last) = (|k: usize| sign * samples[k], samples.len().checked_sub(1)?);
-    let mut best: Option<(usize, f64)> = None;
+    // The samples on each side, up to the first that is higher.
+    let left = |top: usize| (0..top).rev().map(x).take_while(move |&y| y <= x(top));
+    let right = |top: usize| (top..last + 1).map(x).take_while(move |&y| y <= x(top));
+    let mut best = None;
     for top in local_maxima(0..=last, x) {
-        if best.is_none_or(|(best, _)| x(top) > x(best)) {
-            let left = (0..top)
-                .rev()
-                .map(x)
-                .take_while(|&y| y <= x(top))
-                .fold(x(top), f64::min);
-            let right = (top..=last)
-                .map(x)
-                .take_while(|&y| y <= x(top))
-                .fold(x(top), f64::min);
-            let prominence = x(top) - left.max(right);
-            if prominence >= MIN_PROMINENCE_MV {
-                best = Some((top, prominence));
-            }
+        let is_deep = |y: f64| x(top) - y >= MIN_PROMINENCE_MV;
+        if best.is_none_or(|best| x(top) > x(best))
+            && left(top).any(is_deep)
+            && right(top).any(is_deep)
+        {
+            best = Some(top);
         }
     }
-    let (top, prominence) = best?;
+    let (top, lower) = (best?, |a: f64, b: f64| if b < a { b } else { a });
+    let prominence = x(top)
+        - left(top)
+            .fold(x(top), lower)
+            .max(right(top).fold(x(top), lower));
     let level = x(top) - prominence / 2.0;
     let (before, after) = (
         (0..top).rfind(|&k| x(k) <= level)?,
