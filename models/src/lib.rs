@@ -17,6 +17,7 @@
 mod angle;
 mod fiducials;
 mod runtime;
+mod weights;
 
 pub use angle::AngleNetwork;
 pub use fiducials::FiducialNetwork;

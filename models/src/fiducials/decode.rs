@@ -2,9 +2,10 @@
 
 use std::ops::Range;
 
-use ecglake_analysis::Delineation;
+use ecglake_analysis::{Delineation, Isa};
 
 use super::STEPS;
+use super::elementary::exp;
 
 /// Scores for Pon, Poff, Qon, Qoff and Toff, then the evidence for a P wave.
 pub(super) const ROWS: usize = 6;
@@ -13,7 +14,7 @@ pub(super) const ROWS: usize = 6;
 /// Toff's are few, since at a high rate the end of the next P wave is near.
 const REACH: [usize; 5] = [30, 30, 15, 18, 20];
 /// The average is of a softened softmax, as a network is too sure of ECGs that it has not seen.
-const TEMPERATURE: f64 = 1.5;
+const TEMPERATURE: f32 = 1.5;
 /// The steps on either side that count as the same answer.
 const NEAR: [usize; 5] = [10, 10, 5, 6, 10];
 /// A point with less of its probability that near is in doubt, or is not found.
@@ -36,7 +37,7 @@ pub(super) fn points(scores: &[f32], sample_at: impl Fn(f64) -> Option<usize>) -
     let q_off = find(3, after(q_on));
     let t_off = find(4, after(q_off));
     // The log-odds of a P wave are the log-sum-exp of its row.
-    let p_odds: f32 = rows[5].iter().map(|score| score.exp()).sum();
+    let p_odds: f32 = exponentials(&rows[5], 0.0, 1.0).iter().sum();
     let p_off = find(1, before(q_on)).filter(|_| p_odds > 1.0);
     let p_on = find(0, before(p_off));
     let sure = |point: Option<Point>| point.is_some_and(|point| point.probability >= SURE);
@@ -53,19 +54,33 @@ pub(super) fn points(scores: &[f32], sample_at: impl Fn(f64) -> Option<usize>) -
     }
 }
 
+fn exponentials(scores: &[f32; STEPS], zero: f32, temperature: f32) -> [f32; STEPS] {
+    let mut values = *scores;
+    Isa::chosen().run(
+        #[inline(always)]
+        |_| {
+            for x in &mut values {
+                *x = exp((*x - zero) / temperature);
+            }
+        },
+    );
+    values
+}
+
 /// The mean of the softmax of `scores` around its best step `within` a range.
 fn locate(scores: &[f32; STEPS], within: Range<usize>, reach: usize, near: usize) -> Option<Point> {
     let best = within
         .clone()
         .max_by(|&a, &b| scores[a].total_cmp(&scores[b]))?;
-    let weights = scores.map(|score| f64::from((score - scores[best]).exp()));
+    let weights = exponentials(scores, scores[best], 1.0);
+    let softened = exponentials(scores, scores[best], TEMPERATURE);
     let around = |reach: usize| {
         best.saturating_sub(reach).max(within.start)..within.end.min(best + reach + 1)
     };
-    let mass = |steps: Range<usize>| weights[steps].iter().sum::<f64>();
+    let mass = |steps: Range<usize>| weights[steps].iter().map(|&x| f64::from(x)).sum::<f64>();
     let (mut moment, mut total) = (0.0, 0.0);
     for step in around(reach) {
-        let weight = weights[step].powf(1.0 / TEMPERATURE);
+        let weight = f64::from(softened[step]);
         moment += step as f64 * weight;
         total += weight;
     }

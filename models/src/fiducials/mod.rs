@@ -1,49 +1,69 @@
 //! The network that marks the median beat. Its model card is `fiducials.md`.
 
 mod decode;
+mod elementary;
 mod input;
+mod layers;
 
 use std::borrow::Cow;
+use std::sync::LazyLock;
 
-use ecglake_analysis::{Delineation, Delineator, Lead, MedianBeat};
+use ecglake_analysis::{Delineation, Delineator, Isa, Lead, MedianBeat};
 
 use crate::Error;
 use crate::runtime::Model;
+use layers::Layers;
 
 /// The network's time axis: `STEPS` steps of `STEP_MS`, with the beat's anchor at `ANCHOR`.
 const STEPS: usize = 320;
 const STEP_MS: f64 = 4.0;
 const ANCHOR: usize = 128;
 
+static EMBEDDED: &[u8] = include_bytes!("../../fiducials.onnx");
+static LAYERS: LazyLock<Option<Layers>> = LazyLock::new(|| Layers::read(EMBEDDED));
+
 /// Places P onset and offset, Qon, Qoff and Toff on a median beat.
 ///
 /// One value serves any number of threads, and they do not wait for each other.
-pub struct FiducialNetwork(Model);
+pub struct FiducialNetwork {
+    model: Model,
+    is_embedded: bool,
+}
 
 impl FiducialNetwork {
     /// The network that ships with ecglake. It is loaded when it is first used.
     pub fn embedded() -> Self {
-        Self::new(Cow::Borrowed(include_bytes!("../../fiducials.onnx")))
+        Self::new(Cow::Borrowed(EMBEDDED))
     }
 
     /// A network from an ONNX file with the input and the output of the model card.
     pub fn from_bytes(onnx: Vec<u8>) -> Result<Self, Error> {
         let network = Self::new(Cow::Owned(onnx));
-        network.0.check()?;
+        network.model.check()?;
         Ok(network)
     }
 
     fn new(onnx: Cow<'static, [u8]>) -> Self {
-        Self(Model::new(
-            onnx,
-            &[1, input::CHANNELS, STEPS],
-            &[1, decode::ROWS, STEPS],
-        ))
+        Self {
+            is_embedded: *onnx == *EMBEDDED,
+            model: Model::new(
+                onnx,
+                &[1, input::CHANNELS, STEPS],
+                &[1, decode::ROWS, STEPS],
+            ),
+        }
+    }
+
+    fn scores(&self, input: Vec<f32>) -> Result<Vec<f32>, Error> {
+        match self.is_embedded.then(|| LAYERS.as_ref()).flatten() {
+            Some(layers) => Ok(layers.scores(Isa::chosen(), &input)),
+            None => self.model.run(input),
+        }
     }
 
     /// A hash of the ONNX file.
     pub fn version(&self) -> String {
-        self.0.version()
+        self.model.version()
     }
 
     /// What a network is given, channel after channel, for a median beat whose QRS holds
@@ -57,7 +77,7 @@ impl FiducialNetwork {
             && leads.iter().all(|lead| lead.len() == len)
             && anchor < len
             && (10.0..=1e5).contains(&sample_rate_hz);
-        usable.then(|| input::channels(sample_rate_hz, leads, anchor))
+        usable.then(|| input::channels(Isa::chosen(), sample_rate_hz, leads, anchor))
     }
 }
 
@@ -74,8 +94,11 @@ impl Delineator for FiducialNetwork {
         }
         let input = Self::input(median.sample_rate_hz, &leads, median.anchor)
             .ok_or("the median beat's anchor or sampling rate is out of range")?;
-        let scores = self.0.run(input).map_err(|error| error.to_string())?;
-        if !scores.iter().all(|score| score.is_finite()) {
+        let scores = self.scores(input).map_err(|error| error.to_string())?;
+        if scores
+            .iter()
+            .fold(false, |any, score| any | !score.is_finite())
+        {
             return Err("its output is not finite".into());
         }
         let samples_per_step = STEP_MS * median.sample_rate_hz / 1000.0;
@@ -98,6 +121,7 @@ impl std::fmt::Debug for FiducialNetwork {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use proptest::{collection::vec, prelude::*};
 
     #[test]
     fn scores_equal_those_of_the_training_framework() {
@@ -108,10 +132,35 @@ mod tests {
         assert_eq!(cases.len(), 3);
         for case in cases {
             let (input, expected) = case.split_at(input::CHANNELS * STEPS);
-            let found = FiducialNetwork::embedded().0.run(input.into()).unwrap();
-            assert_eq!(found.len(), expected.len());
-            for (found, expected) in found.iter().zip(expected) {
-                assert!((found - expected).abs() <= 1e-4, "{found}, not {expected}");
+            let network = FiducialNetwork::embedded();
+            assert_near(&network.model.run(input.into()).unwrap(), expected);
+            assert_near(&network.scores(input.into()).unwrap(), expected);
+        }
+    }
+
+    fn assert_near(found: &[f32], expected: &[f32]) {
+        assert_eq!(found.len(), expected.len());
+        for (found, expected) in found.iter().zip(expected) {
+            assert!((found - expected).abs() <= 1e-4, "{found}, not {expected}");
+        }
+    }
+
+    pub(super) fn seeded(cases: u32) -> ProptestConfig {
+        ProptestConfig {
+            cases,
+            rng_seed: proptest::test_runner::RngSeed::Fixed(1),
+            failure_persistence: None,
+            ..Default::default()
+        }
+    }
+
+    proptest! {
+        #![proptest_config(seeded(12))]
+        #[test]
+        fn the_layers_equal_the_runtime(input in vec(-2.0..2.0f32, input::CHANNELS * STEPS)) {
+            let expected = FiducialNetwork::embedded().model.run(input.clone()).unwrap();
+            for isa in Isa::available() {
+                assert_near(&LAYERS.as_ref().unwrap().scores(isa, &input), &expected);
             }
         }
     }

@@ -1,22 +1,15 @@
-//! The network's input: levels, slopes and bends of a median beat, pooled over its leads.
-//!
-//! No channel depends on the order or the signs of the leads, so one network serves any
-//! set of them. Levels are in µV and slopes in µV/ms.
+//! The same channels a step at a time, which the vector form is held to.
 
 use std::array::from_fn;
 
-use super::{ANCHOR, STEP_MS, STEPS};
+use proptest::{collection::vec, prelude::*};
 
-pub(super) const CHANNELS: usize = 12;
-pub(super) const MAX_LEADS: usize = 12;
-
-/// Steps on either side of the time axis that the filters read.
-const PAD: usize = 10;
+use super::{ANCHOR, CHANNELS, Isa, MAX_LEADS, PAD, STEP_MS, STEPS, cubic};
 
 /// All leads at one step. Absent leads are zero.
 type Row = [f32; MAX_LEADS];
 
-pub(super) fn channels(sample_rate_hz: f64, leads: &[&[f64]], anchor: usize) -> Vec<f32> {
+fn channels(sample_rate_hz: f64, leads: &[&[f64]], anchor: usize) -> Vec<f32> {
     let fine = resampled(sample_rate_hz, leads, anchor);
     let coarse = smoothed(&smoothed(&fine));
     let (fine_slopes, coarse_slopes) = (slopes(&fine, 1), slopes(&coarse, 2));
@@ -90,15 +83,6 @@ fn resampled(sample_rate_hz: f64, leads: &[&[f64]], anchor: usize) -> Vec<Row> {
     (0..STEPS + 2 * PAD).map(at).collect()
 }
 
-/// The cubic convolution kernel of Keys (1981).
-fn cubic(distance: f32) -> f32 {
-    match distance {
-        x @ ..1.0 => (1.5 * x - 2.5) * x * x + 1.0,
-        x @ ..2.0 => ((2.5 - 0.5 * x) * x - 4.0) * x + 2.0,
-        _ => 0.0,
-    }
-}
-
 /// The mean over five steps.
 fn smoothed(rows: &[Row]) -> Vec<Row> {
     let mut means = rows.to_vec();
@@ -127,8 +111,29 @@ fn bend(rows: &[Row], t: usize, reach: usize) -> Row {
     from_fn(|k| before[k] - 2.0 * here[k] + after[k])
 }
 
-/// Summed in four lanes, which lets the compiler use vectors.
 fn sum(row: Row) -> f32 {
-    let [a, b, c, d] = from_fn(|k| row[k] + row[k + 4] + row[k + 8]);
-    (a + c) + (b + d)
+    row.iter().sum()
+}
+
+proptest! {
+    #![proptest_config(crate::fiducials::tests::seeded(48))]
+    #[test]
+    fn the_vector_form_equals_the_plain_one(
+        x in vec(-0.2..0.2f64, 24..6000),
+        gains in vec(prop_oneof![Just(0.0), 0.0..1.0], 1..=MAX_LEADS),
+        rate_hz in prop_oneof![Just(500.0), 50.0..2000.0],
+        anchor in 0.0..1.0f64,
+    ) {
+        let len = x.len() / MAX_LEADS;
+        let scaled = |(x, gain): (&[f64], &f64)| x.iter().map(|x| gain * x).collect::<Vec<_>>();
+        let leads: Vec<_> = x.chunks(len).zip(&gains).map(scaled).collect();
+        let leads: Vec<_> = leads.iter().map(Vec::as_slice).collect();
+        let anchor = (anchor * len as f64) as usize;
+        let plain = channels(rate_hz, &leads, anchor);
+        for isa in Isa::available() {
+            let found = super::channels(isa, rate_hz, &leads, anchor);
+            prop_assert_eq!(found.len(), plain.len());
+            prop_assert!(found.iter().zip(&plain).all(|(a, b)| (a - b).abs() < 1e-5));
+        }
+    }
 }
