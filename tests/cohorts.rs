@@ -283,3 +283,20 @@ fn the_session_explains_itself() {
         .exits(1)
         .says("qrs");
 }
+
+#[test]
+fn a_group_that_is_off_gives_no_wrong_call_and_stays_in_its_run() {
+    let scratch = Scratch::new();
+    scratch.ok("simulate --to ecgs --block left --count 3");
+    scratch.ok("run ecgs --set vcg_calc_flag=0");
+    assert_eq!(
+        scratch.count("results where qrs_int is null and v1_jpt is not null"),
+        3
+    );
+    assert_eq!(scratch.count("morphology where st_elevation is null"), 3);
+
+    scratch.ok("export anno --to ecgs");
+    scratch.ok("run ecgs --run whole");
+    assert_eq!(scratch.count("annotations"), 3);
+    assert_eq!(scratch.count("whole.results where qrs_int > 120"), 3);
+}

@@ -210,3 +210,15 @@ fn one_ecg_in_two_formats_has_the_same_measurements() {
         assert_eq!(measured(first), measured(second), "{first}");
     }
 }
+
+#[test]
+#[ignore = "needs ECGLAKE_DATA"]
+fn every_machine_finds_the_same_beats() {
+    let beats = ["portable", "avx2", ""].map(|kernels| {
+        let mut scratch = Scratch::new();
+        scratch.env.insert("ECGLAKE_KERNELS", kernels.into());
+        scratch.ok(&format!("run {}/ptbxl100", data()));
+        scratch.rows("select * from beats order by ecg_id, beat")
+    });
+    assert!(beats[0].len() > 1000 && beats[0] == beats[1] && beats[0] == beats[2]);
+}

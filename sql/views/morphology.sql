@@ -45,7 +45,7 @@ select ecg_id, segment, wide_qrs,
     wide_qrs and right_pattern and paced is not true as rbbb,
     lvh_sokolow_lyon or lvh_cornell as lvh, lvh_sokolow_lyon, lvh_cornell,
     long_qtc,
-    case when (paced or wide_qrs and left_pattern) is not true then
+    case when wide_qrs is not null and (paced or wide_qrs and left_pattern) is not true then
         l1_jpt >= 0.1 and avl_jpt >= 0.1
         or avf_jpt >= 0.1 and (l2_jpt >= 0.1 or l3_jpt >= 0.1)
         or v2_jpt >= v2_v3_limit and (v1_jpt >= 0.1 or v3_jpt >= v2_v3_limit)

@@ -25,11 +25,7 @@ pub(super) fn settle(
     };
     let now = chrono::Utc::now();
     let run = Run {
-        parameters: params
-            .entries()
-            .into_iter()
-            .map(|(name, value)| (name.into(), value))
-            .collect(),
+        parameters: by_name(&params),
         method_version: METHOD_VERSION,
         models: options.models.versions(),
         program_version: env!("CARGO_PKG_VERSION").into(),
@@ -40,7 +36,10 @@ pub(super) fn settle(
         return Ok((params, Some(run)));
     };
 
-    let mut differences = compare("", &stored.parameters, &run.parameters);
+    // A parameter that is newer than the run had its default.
+    let mut parameters = by_name(&Params::default());
+    parameters.extend(stored.parameters.clone());
+    let mut differences = compare("", &parameters, &run.parameters);
     differences.extend(compare("the model for ", &stored.models, &run.models));
     if stored.method_version != run.method_version {
         differences = vec![format!(
@@ -55,6 +54,11 @@ pub(super) fn settle(
         );
     }
     Ok((params, (!differences.is_empty()).then_some(run)))
+}
+
+fn by_name(params: &Params) -> BTreeMap<String, String> {
+    let entries = params.entries().into_iter();
+    entries.map(|(name, value)| (name.into(), value)).collect()
 }
 
 impl Run {
@@ -113,5 +117,19 @@ fn check_name(name: &str, manifest: &Manifest) -> Result<()> {
             "the run '{other}' differs from '{name}' only in case"
         ))),
         None => Ok(()),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_run_goes_on_although_a_parameter_is_newer_than_it() {
+        let (mut manifest, options) = (Manifest::default(), AnalyzeOptions::default());
+        let mut run = settle(&manifest, &options).unwrap().1.unwrap();
+        run.parameters.remove("vcg_calc_flag").unwrap();
+        manifest.runs.insert(options.run().into(), run);
+        assert!(settle(&manifest, &options).unwrap().1.is_none());
     }
 }

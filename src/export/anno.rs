@@ -15,6 +15,14 @@ use crate::observer::carry_on;
 use crate::store::{Location, Store};
 use crate::{Observer, Session};
 
+/// These choose a run's columns. In a file they would empty one ECG's columns in every other run.
+const GROUP_SWITCHES: [&str; 4] = [
+    "vcg_calc_flag",
+    "lead_morph_flag",
+    "vcg_morph_flag",
+    "angle_estimate_flag",
+];
+
 pub(super) fn export(
     session: &Session,
     condition: Option<&str>,
@@ -90,6 +98,7 @@ fn anno(batch: &RecordBatch, row: usize, params: &Params) -> Result<Anno> {
     let entries = entries.filter(|(k, entry)| {
         entry.1 != "auto"
             && entry.0 != "median_fiducials"
+            && !GROUP_SWITCHES.contains(&entry.0)
             && (*k < NUM_PARAMETERS || *entry != defaults[*k])
     });
     let mut settings: Vec<_> = entries

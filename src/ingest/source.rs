@@ -247,7 +247,7 @@ impl Source {
     fn walk_disk(
         &self,
         root: &Path,
-        emit: &mut dyn FnMut(Location, &str, Vec<Entry>) -> Result<()>,
+        emit: &mut impl FnMut(Location, &str, Vec<Entry>) -> Result<()>,
     ) -> Result<()> {
         let mut linked = HashSet::new();
         let mut folders = vec![(root.to_owned(), String::new())];

@@ -96,6 +96,8 @@ fn normal_beats(shapes: &[Shape], beats: &[Beat]) -> Vec<(usize, isize)> {
             }
         }
     }
+    // Groups of the same beats then tie exactly, and not by a rounding that differs between machines.
+    groups.iter_mut().for_each(|group| group.sort_unstable());
     let breadths: Vec<_> = qrs.iter().map(|qrs| log_breadth(qrs, QRS.len())).collect();
     let lateness = |k: usize| Some((beats[k].rr_ms? / beats.get(k + 1)?.rr_ms?).ln());
     let lateness: Vec<_> = (0..beats.len())

@@ -148,7 +148,8 @@ fn frame(figure: &mut Figure, panel: &Panel, plane: &Plane, analysis: &Analysis)
     let rotation = match cell(analysis, plane.rotation) {
         Value::Text(Some(word)) if word == "CW" => "QRS clockwise",
         Value::Text(Some(word)) if word == "CCW" => "QRS counterclockwise",
-        _ => "QRS sense unclear",
+        Value::Text(Some(_)) => "QRS sense unclear",
+        _ => "",
     };
     figure.text(
         [area.right(), area.top - 12.0],
