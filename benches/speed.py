@@ -1,11 +1,14 @@
 """Times ecglake beside its peers on the same records, one core each (Linux)."""
 
 import argparse
+import itertools
 import json
+import math
 import os
 import shutil
 import sys
 import tempfile
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from importlib.metadata import version
 from pathlib import Path
@@ -62,20 +65,27 @@ class Bench:
         command = [os.environ["ECGLAKE"], *words, "--lake", self.lake]
         return measure(command, 1, self.cores[:threads], DONE)
 
-    def ours(self, job: str, source: Path, offered: int, threads: int = 1) -> Timing:
-        """The fastest run of a job, start-up included. Its lake stays until the next."""
-        print(f"ecglake {job} {source.name}, {threads} thread(s)", file=sys.stderr)
-        timings = []
-        for _ in range(self.repeats):
+    def ours(
+        self, job: str, source: Path, offered: int, threads: Sequence[int] = (1,)
+    ) -> list[Timing]:
+        """The fastest run of a job on each number of threads, start-up included.
+
+        They take turns, so that a slow minute hits all. The lake stays until the next.
+        """
+        print(f"ecglake {job} {source.name}", file=sys.stderr)
+        timings: dict[int, list[Timing]] = {count: [] for count in threads}
+        for _, count in itertools.product(range(self.repeats), threads):
             shutil.rmtree(self.lake, ignore_errors=True)
-            words = (job, source, "--threads", str(threads))
-            timings.append(self.ecglake(*words, threads=threads)[0])
+            os.sync()
+            words = (job, source, "--threads", str(count))
+            timings[count].append(self.ecglake(*words, threads=count)[0])
         table = "results" if job == "run" else "signals"
         query = f"select count(distinct ecg_id) from {table}"
         done = int(self.ecglake("sql", query, "--output", "csv")[1].split()[-1])
         if done < MIN_SHARE_DONE * offered:
             raise SystemExit(f"ecglake {job} put {done} of {offered} ECGs in {table}")
-        return replace(min(timings, key=lambda timing: timing.wall_s), ecgs=done)
+        fastest = (min(runs, key=lambda run: run.wall_s) for runs in timings.values())
+        return [replace(timing, ecgs=done) for timing in fastest]
 
     def in_memory(self, source: Path) -> Timing:
         """The fastest run of the analysis alone, by its own clock."""
@@ -108,12 +118,18 @@ def spread(headers: list[Path], count: int) -> list[Path]:
     return [headers[index * len(headers) // count] for index in range(count)]
 
 
-def stage(headers: list[Path], folder: Path) -> Path:
-    """Copies records, so that every job reads the same files from the page cache."""
-    for header in headers:
-        into = folder / header.parent.name
+def stage(headers: list[Path], folder: Path, copies: int = 1) -> Path:
+    """Copies records, so that every job reads the same files from the page cache.
+
+    Each copy has a date of its own, and so is no duplicate.
+    """
+    for copy, header in itertools.product(range(copies), headers):
+        into = folder / str(copy) / header.parent.name
         into.mkdir(parents=True, exist_ok=True)
-        for path in map(header.with_suffix, [".hea", ".dat", ".mat"]):
+        first, rest = header.read_bytes().split(b"\n", 1)
+        dated = [*first.split()[:4], b"12:00:00 01/01/%d" % (2000 + copy)]
+        (into / header.name).write_bytes(b" ".join(dated) + b"\n" + rest)
+        for path in map(header.with_suffix, [".dat", ".mat"]):
             if path.exists():
                 shutil.copyfile(path, into / path.name)
     return folder
@@ -124,38 +140,42 @@ def size_mb(folder: Path) -> float:
     return sum(path.stat().st_size for path in files) / 1e6
 
 
-def compare(bench: Bench, headers: list[Path], neurokit_records: int) -> None:
-    count = len(headers)
-    source = stage(headers, bench.scratch / "wfdb")
+def compare(
+    bench: Bench, headers: list[Path], least_ecgs: int, neurokit_records: int
+) -> None:
+    copies = math.ceil(least_ecgs / len(headers))
+    count = copies * len(headers)
+    source = stage(headers, bench.scratch / "wfdb", copies)
     subset = stage(spread(headers, neurokit_records), bench.scratch / "subset")
     muse = bench.scratch / "muse"
 
-    run = bench.ours("run", source, count)
+    run, *two = bench.ours("run", source, count, range(1, len(bench.cores[:2]) + 1))
     neurokit = bench.peer("neurokit", subset)
     rows = [Comparison("`run`", run, "NeuroKit2, one lead", neurokit, 25, 60)]
     run_mb = size_mb(bench.lake) - size_mb(bench.lake / "signals")
     alone = bench.in_memory(source)
     rows.append(Comparison("The analysis alone", alone, "the same", neurokit, 45, 100))
 
-    ours, peer = bench.ours("ingest", source, count), bench.peer("wfdb", source)
+    [ours], peer = bench.ours("ingest", source, count), bench.peer("wfdb", source)
     rows.append(Comparison("`ingest`, WFDB", ours, "wfdb + pyarrow", peer, 8, 15))
     signals_mb, source_mb = size_mb(bench.lake / "signals"), size_mb(source)
 
     bench.ecglake("convert", "--format", "muse_xml", "--to", muse)
-    ours, peer = bench.ours("ingest", muse, count), bench.peer("muse", muse)
+    [ours], peer = bench.ours("ingest", muse, count), bench.peer("muse", muse)
     peer_work = "ElementTree + base64 + pyarrow"
     rows.append(Comparison("`ingest`, MUSE XML", ours, peer_work, peer, 2.5, 5))
 
-    if len(bench.cores) > 1:
-        two = bench.ours("run", source, count, threads=2)
-        rows.append(Comparison("`run`, two threads", two, "one thread", run, 1.8, 1.95))
+    for ours in two:
+        rows.append(
+            Comparison("`run`, two threads", ours, "one thread", run, 1.8, 1.95)
+        )
 
     cost = ["ms per ECG (CPU)", "Peak MB"]
     heading = ["Our work", *cost, "Beside", *cost, "Ratio", "Floor", "Aim"]
     for cells in [heading, ["---"] * len(heading), *(row.cells() for row in rows)]:
         print("|", " | ".join(cells), "|")
     print(
-        f"\n{count} records, {neurokit.ecgs} of them for NeuroKit2. "
+        f"\n{len(headers)} records, {copies} time(s) each; {neurokit.ecgs} for NeuroKit2. "
         f"Ratios are of elapsed time, the fastest of {bench.repeats} run(s).",
         f"`signals` takes {signals_mb:.1f} MB, {signals_mb / source_mb:.1%} of "
         f"the {source_mb:.1f} MB of WFDB files, and the other tables {run_mb:.1f} MB.",
@@ -176,6 +196,12 @@ def main() -> None:
     add = parser.add_argument
     add("data_dir", type=Path, help=f"holds WFDB records in {' and '.join(DATA_SETS)}")
     add("--records", type=positive, default=sys.maxsize, help="use only this many")
+    add(
+        "--ecgs",
+        type=positive,
+        default=5000,
+        help="repeat them up to this many; default: 5000",
+    )
     add("--neurokit-records", type=positive, default=100, help="default: 100")
     add("--repeats", type=positive, default=3, help="runs of each job; default: 3")
     add("--check-usage", action="store_true", help=argparse.SUPPRESS)
@@ -191,7 +217,8 @@ def main() -> None:
         return
     with tempfile.TemporaryDirectory(prefix="ecglake-bench-") as scratch:
         bench = Bench(Path(scratch), arguments.repeats)
-        compare(bench, spread(headers, arguments.records), arguments.neurokit_records)
+        headers = spread(headers, arguments.records)
+        compare(bench, headers, arguments.ecgs, arguments.neurokit_records)
     print()
     monitoring.report(arguments.repeats)
 

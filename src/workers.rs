@@ -1,8 +1,8 @@
 //! Runs tasks side by side and hands back their results in order, so that a
 //! job's output does not depend on the number of threads.
 //!
-//! These are not rayon's threads, because tasks block on storage and on rayon
-//! itself, and a blocked rayon thread starts other tasks on the same stack.
+//! These are not rayon's threads, because tasks block on storage, and a blocked
+//! rayon thread starts other tasks on the same stack.
 
 use std::collections::VecDeque;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
@@ -45,6 +45,7 @@ impl Workers {
             thread::Builder::new()
                 .stack_size(STACK_BYTES)
                 .spawn(move || {
+                    work_alone();
                     while let Some(task) = next() {
                         task();
                     }
@@ -73,6 +74,14 @@ impl Workers {
             },
         }
     }
+}
+
+/// Keeps the calling thread's work off rayon's threads. Each of many workers
+/// then has its data in its own core's cache, and none waits for another.
+pub(crate) fn work_alone() {
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(1);
+    // Without it the work is only slower.
+    let _ = pool.use_current_thread().build().map(std::mem::forget);
 }
 
 enum Pending<T> {

@@ -116,20 +116,28 @@ impl Channel {
     /// The samples in this channel's unit. A missing sample is NaN.
     pub fn values(&self, samples: &Samples) -> Vec<f64> {
         let value = |number: f64| (number - self.baseline) * self.scale;
-        // Counts go by way of microvolts, as in BRAVEHEART. Where two samples of
-        // a derived lead tie for a peak, this rounding decides the peak's time.
-        let thousandths = self.scale * 1000.0;
         match samples {
             Samples::Floats(numbers) => numbers.iter().map(|&number| value(number)).collect(),
-            Samples::Counts(counts) => counts
-                .iter()
-                .map(|&count| match count {
-                    Samples::MISSING => f64::NAN,
-                    _ => (f64::from(count) - self.baseline) * thousandths / 1000.0,
-                })
-                .collect(),
+            Samples::Counts(counts) => scale_counts(counts, self.baseline, self.scale),
         }
     }
+}
+
+/// Counts go by way of microvolts, as in BRAVEHEART. Where two samples of a
+/// derived lead tie for a peak, this rounding decides the peak's time.
+#[multiversion::multiversion(targets("x86_64+avx512f", "x86_64+avx2"))]
+fn scale_counts(counts: &[i32], baseline: f64, scale: f64) -> Vec<f64> {
+    let thousandths = scale * 1000.0;
+    let mut values = vec![0.0; counts.len()];
+    for (value, &count) in values.iter_mut().zip(counts) {
+        let scaled = (f64::from(count) - baseline) * thousandths / 1000.0;
+        *value = if count == Samples::MISSING {
+            f64::NAN
+        } else {
+            scaled
+        };
+    }
+    values
 }
 
 /// One channel's numbers, as the file holds them.

@@ -24,6 +24,7 @@ const PACK: [Pack; 33] = by_width!(pack);
 const UNPACK: [Unpack; 33] = by_width!(unpack);
 
 /// Appends the values of all the `lists`, as one sequence.
+#[multiversion::multiversion(targets("x86_64+avx512f+lzcnt", "x86_64+avx2+lzcnt"))]
 pub fn write(lists: &[&[i32]], out: &mut Vec<u8>) {
     let count: usize = lists.iter().map(|list| list.len()).sum();
     out.reserve(count + 2 * WIDEST_BYTES);
@@ -61,18 +62,25 @@ pub fn write(lists: &[&[i32]], out: &mut Vec<u8>) {
 
 #[inline(always)]
 fn differences(window: &[i32; BLOCK + 1]) -> [i32; BLOCK] {
-    std::array::from_fn(|k| window[k + 1].wrapping_sub(window[k]))
+    let mut deltas = [0; BLOCK];
+    for k in 0..BLOCK {
+        deltas[k] = window[k + 1].wrapping_sub(window[k]);
+    }
+    deltas
 }
 
 #[inline(always)]
 fn write_block(deltas: [i32; BLOCK], used: usize, out: &mut Vec<u8>) {
     let least = deltas.iter().copied().fold(i32::MAX, i32::min);
-    let excesses: [u32; BLOCK] = std::array::from_fn(|k| deltas[k].wrapping_sub(least) as u32);
-    let miniblocks = excesses.as_chunks::<MINIBLOCK>().0;
-    let widths: [u8; MINIBLOCKS] = std::array::from_fn(|k| {
-        let bits = miniblocks[k].iter().fold(0, |bits, excess| bits | excess);
-        (u32::BITS - bits.leading_zeros()) as u8
-    });
+    let (mut miniblocks, mut widths) = ([[0; MINIBLOCK]; MINIBLOCKS], [0; MINIBLOCKS]);
+    for (k, deltas) in deltas.as_chunks::<MINIBLOCK>().0.iter().enumerate() {
+        let mut bits = 0;
+        for (excess, delta) in miniblocks[k].iter_mut().zip(deltas) {
+            *excess = delta.wrapping_sub(least) as u32;
+            bits |= *excess;
+        }
+        widths[k] = (u32::BITS - bits.leading_zeros()) as u8;
+    }
     varint::write_signed(out, least);
     out.extend(widths);
     for (miniblock, width) in miniblocks.iter().zip(widths).take(used.div_ceil(MINIBLOCK)) {

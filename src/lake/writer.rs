@@ -90,7 +90,8 @@ impl Writer {
     /// Starts the part at `path`. It counts once it is given to [`Writer::add`].
     pub fn begin(&mut self, path: String, schema: SchemaRef) -> Result<PartWriter> {
         self.uncommitted.push(staged(&path));
-        PartWriter::new(self.store.upload(&staged(&path))?, path, schema)
+        let upload = self.store.upload(&staged(&path))?;
+        PartWriter::new(upload.written_back_early(&self.store), path, schema)
     }
 
     /// Starts a part in `folder`.
@@ -155,11 +156,8 @@ impl Writer {
             .into_iter()
             .map(|path| (staged(&path), path))
             .collect();
-        for (from, to) in &moves {
-            self.store.sync(from)?;
-            self.store
-                .sync(from.rsplit_once('/').map_or(to, |(folder, _)| folder))?;
-        }
+        self.store
+            .sync_with_folders(&Vec::from_iter(moves.iter().map(|(from, _)| from.as_str())))?;
         // From here on the manifest may exist even if an error is reported.
         let listed: HashSet<_> = moves.iter().map(|(from, _)| from).collect();
         self.uncommitted.retain(|path| !listed.contains(path));

@@ -3,6 +3,7 @@
 mod s3;
 mod upload;
 
+use std::collections::BTreeSet;
 use std::io::Write;
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -158,7 +159,7 @@ impl Store {
     /// Starts a file that appears when it is finished.
     pub fn upload(&self, path: &str) -> Result<Upload> {
         Ok(Upload::new(
-            Arc::clone(&self.objects),
+            self,
             Path::parse(path)?,
             self.cannot("write", path),
         ))
@@ -211,6 +212,22 @@ impl Store {
             .open(&path)
             .and_then(|file| file.sync_all());
         synced.with_context(|| format!("cannot write {}", path.display()))
+    }
+
+    /// Syncs files and their folders side by side, which lets a disk join the requests.
+    pub fn sync_with_folders(&self, paths: &[&str]) -> Result<()> {
+        let folders = paths
+            .iter()
+            .filter_map(|path| Some(path.rsplit_once('/')?.0));
+        let all = BTreeSet::from_iter(folders.chain(paths.iter().copied()));
+        let sync = |path: &str| {
+            let (store, path) = (self.clone(), path.to_owned());
+            async { tokio::task::spawn_blocking(move || store.sync(&path)).await? }
+        };
+        let syncs = stream::iter(all)
+            .map(sync)
+            .buffer_unordered(CONCURRENT_REQUESTS);
+        wait(syncs.try_collect())
     }
 
     fn for_each<T>(&self, items: &[T], request: impl AsyncFn(&T) -> Result<()>) -> Result<()> {
