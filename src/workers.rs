@@ -1,8 +1,8 @@
 //! Runs tasks side by side and hands back their results in order, so that a
 //! job's output does not depend on the number of threads.
 //!
-//! These are not rayon's threads, because tasks block on storage, and a blocked
-//! rayon thread starts other tasks on the same stack.
+//! These are not the threads of rayon's global pool, because tasks block on
+//! storage, and a blocked rayon thread starts other tasks on the same stack.
 
 use std::collections::VecDeque;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
@@ -42,14 +42,7 @@ impl Workers {
         for _ in 0..threads {
             let receiver = Arc::clone(&receiver);
             let next = move || receiver.lock().ok()?.recv().ok();
-            thread::Builder::new()
-                .stack_size(STACK_BYTES)
-                .spawn(move || {
-                    work_alone();
-                    while let Some(task) = next() {
-                        task();
-                    }
-                })?;
+            spawn_alone(move || std::iter::from_fn(next).for_each(|task| task()))?;
         }
         Ok(Self {
             tasks: Some(sender),
@@ -76,12 +69,16 @@ impl Workers {
     }
 }
 
-/// Keeps the calling thread's work off rayon's threads. Each of many workers
-/// then has its data in its own core's cache, and none waits for another.
-pub(crate) fn work_alone() {
-    let pool = rayon::ThreadPoolBuilder::new().num_threads(1);
-    // Without it the work is only slower.
-    let _ = pool.use_current_thread().build().map(std::mem::forget);
+/// Starts a thread that is its own rayon pool. Each of many workers then has its
+/// data in its own core's cache, and none waits for another.
+pub(crate) fn spawn_alone(work: impl FnOnce() + Send + 'static) -> std::io::Result<()> {
+    let pool = rayon::ThreadPoolBuilder::new()
+        .num_threads(1)
+        .stack_size(STACK_BYTES)
+        // Without a handler, a panic would end the process.
+        .panic_handler(drop);
+    pool.build().map_err(std::io::Error::other)?.spawn(work);
+    Ok(())
 }
 
 enum Pending<T> {

@@ -1,8 +1,8 @@
 //! Finds the segments that a job has yet to do, and deals them into tasks.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use datafusion::arrow::datatypes::Int32Type;
 
 use super::AnalyzeOptions;
@@ -110,13 +110,19 @@ impl Pending {
         most: usize,
         mut visit: impl FnMut(Task) -> Result<()>,
     ) -> Result<()> {
-        for part in self
-            .snapshot
-            .manifest
+        let manifest = &self.snapshot.manifest;
+        let signals = manifest.parts_of(Table::Signals);
+        let signals: HashMap<_, _> = signals.map(|part| (part.name(), part)).collect();
+        for part in manifest
             .parts_of(Table::Index)
             .filter(|_| self.remaining > 0)
         {
-            let signals = (self.snapshot.manifest).signals_named(part.name())?;
+            let signals = signals.get(part.name()).with_context(|| {
+                format!(
+                    "{} has no signals; `ecglake verify` lists the damage",
+                    part.path
+                )
+            })?;
             let mut rows = Vec::new();
             self.snapshot
                 .open(part)?

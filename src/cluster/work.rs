@@ -23,7 +23,7 @@ use crate::error::describe;
 use crate::lake::edit::Among;
 use crate::lake::manifest::{Part, staged};
 use crate::lake::writer::Writer;
-use crate::runtime::STACK_BYTES;
+use crate::workers::spawn_alone;
 use crate::{analyze, ingest};
 
 /// An answer travels in rows of this size.
@@ -146,9 +146,7 @@ impl ExecutionPlan for WorkExec {
         // Work blocks, so it gets a thread of its own.
         let (sender, receiver) = tokio::sync::oneshot::channel();
         let (this, schema) = (self.clone(), self.schema());
-        std::thread::Builder::new()
-            .stack_size(STACK_BYTES)
-            .spawn(move || sender.send(postcard::to_stdvec(&this.answer())))?;
+        spawn_alone(move || drop(sender.send(postcard::to_stdvec(&this.answer()))))?;
         let batches = async move {
             let answer = receiver.await.ok().and_then(Result::ok).ok_or_else(|| {
                 exec_datafusion_err!("ecglake failed through a fault of its own; please report it")

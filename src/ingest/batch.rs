@@ -9,7 +9,7 @@ use datafusion::arrow::array::{Array, ArrayRef, BooleanArray, RecordBatch, Strin
 use datafusion::arrow::compute::filter_record_batch;
 use datafusion::arrow::datatypes::Float64Type;
 use ecglake_formats::Sex;
-use ecglake_udfs::signals::{self, Segment, segment_ranges};
+use ecglake_udfs::signals::{Segment, segment_ranges};
 
 use super::read::Signal;
 use crate::Observer;
@@ -120,12 +120,7 @@ impl Batch {
         if segments.is_empty() {
             return Ok(());
         }
-        let encode = move || {
-            let batch = signals::batch(&segments);
-            drop(segments);
-            RowGroup::encode(&batch)
-        };
-        match self.encoding.push(encode) {
+        match self.encoding.push(move || RowGroup::of_segments(segments)) {
             Some(group) => self.signals.append(group?, lake),
             None => Ok(()),
         }

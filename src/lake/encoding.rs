@@ -94,6 +94,15 @@ impl Encoder {
         Ok((Self(fields.collect::<Result<_>>()?), file))
     }
 
+    /// One row group of these columns, each of which is dropped once it is encoded.
+    pub fn encode_columns(&self, columns: impl Iterator<Item = ArrayRef>) -> Result<Encoded> {
+        let mut chunks = Vec::new();
+        for (field, column) in self.0.iter().zip(columns) {
+            chunks.extend(field.encode(&[&column])?);
+        }
+        Ok(Encoded(chunks))
+    }
+
     /// One row group of all the batches.
     pub fn encode(&self, batches: &[RecordBatch]) -> Result<Encoded> {
         let encode = |(index, field): (usize, &FieldEncoder)| {
@@ -101,7 +110,6 @@ impl Encoder {
                 batches.iter().map(|batch| batch.column(index)),
             ))
         };
-        // A single batch is small, or comes from one of many workers.
         let chunks: Result<Vec<_>> = if batches.len() > 1 && rayon::current_num_threads() > 1 {
             self.0.par_iter().enumerate().map(encode).collect()
         } else {

@@ -6,6 +6,7 @@ use std::sync::LazyLock;
 use anyhow::Result;
 use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::datatypes::Int32Type;
+use ecglake_udfs::signals::{self, Segment};
 
 use super::encoding::{Encoded, Encoder};
 use super::manifest::Part;
@@ -25,20 +26,29 @@ pub(crate) struct RowGroup {
     columns: Encoded,
 }
 
+static ENCODER: LazyLock<Encoder> = LazyLock::new(|| {
+    let file = Encoder::begin(std::io::sink(), Table::Signals.schema());
+    file.expect("Parquet has every type of `signals`").0
+});
+
 impl RowGroup {
-    pub fn encode(batch: &RecordBatch) -> Result<Self> {
-        static ENCODER: LazyLock<Encoder> = LazyLock::new(|| {
-            let file = Encoder::begin(std::io::sink(), Table::Signals.schema());
-            file.expect("Parquet has every type of `signals`").0
-        });
-        let ids = texts(batch, "ecg_id")?.iter().flatten().map(str::to_owned);
-        let segments = numbers::<Int32Type>(batch, "segment")?
-            .values()
-            .iter()
-            .copied();
+    pub fn of_segments(segments: Vec<Segment>) -> Result<Self> {
+        let columns = ENCODER.encode_columns(signals::columns(&segments))?;
+        let keys = segments
+            .into_iter()
+            .map(|segment| (segment.ecg_id, segment.number));
         Ok(Self {
-            keys: ids.zip(segments).collect(),
-            columns: ENCODER.encode(std::slice::from_ref(batch))?,
+            keys: keys.collect(),
+            columns,
+        })
+    }
+
+    fn of_rows(batch: &RecordBatch) -> Result<Self> {
+        let ids = texts(batch, "ecg_id")?.iter().flatten().map(str::to_owned);
+        let segments = numbers::<Int32Type>(batch, "segment")?.values().iter();
+        Ok(Self {
+            keys: ids.zip(segments.copied()).collect(),
+            columns: ENCODER.encode_columns(batch.columns().iter().cloned())?,
         })
     }
 }
@@ -125,7 +135,7 @@ impl Writer {
             let batch =
                 datafusion::arrow::compute::concat_batches(&schema, &std::mem::take(gathered))?;
             if batch.num_rows() > 0 {
-                output.append(RowGroup::encode(&batch)?, lake)?;
+                output.append(RowGroup::of_rows(&batch)?, lake)?;
             }
             Ok(())
         };
@@ -135,7 +145,7 @@ impl Writer {
                 let batch = keep(batch)?;
                 for row in 0..batch.num_rows() {
                     let row = batch.slice(row, 1);
-                    samples += ecglake_udfs::signals::count_samples(&row);
+                    samples += signals::count_samples(&row);
                     gathered.push(row);
                     if samples >= ROW_GROUP_SAMPLES {
                         samples = 0;

@@ -14,7 +14,7 @@ pub use identity::Identity;
 pub use read::Segments;
 pub(crate) use write::SIGNALS;
 use write::Stored;
-pub use write::{batch, count_samples};
+pub use write::{columns, count_samples};
 
 const LONGEST_WHOLE_S: f64 = 120.0;
 const SEGMENT_S: f64 = 60.0;

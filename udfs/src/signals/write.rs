@@ -9,9 +9,9 @@ use ecglake_leads::Lead;
 use super::Segment;
 use crate::tables::{self, Cell, Columns, list, nulls_unless};
 
-/// The table of these segments.
-pub fn batch(segments: &[Segment]) -> RecordBatch {
-    SIGNALS.batch(segments)
+/// The columns of these segments, one at a time. A lead of a row group fits the processor's cache.
+pub fn columns(segments: &[Segment]) -> impl Iterator<Item = ArrayRef> {
+    SIGNALS.arrays(segments)
 }
 
 /// How many samples, in all channels together, the rows of a batch of `signals` hold.
@@ -288,7 +288,7 @@ mod tests {
 
         #[test]
         fn segments_come_back_as_they_were(segments in prop::collection::vec(segment(), 2..5)) {
-            let rows = batch(&segments).slice(1, segments.len() - 1);
+            let rows = SIGNALS.batch(&segments).slice(1, segments.len() - 1);
             let samples: usize = segments[1..].iter().map(|segment| 5 * segment.channels.len() + 10 * segment.other_rates.len()).sum();
             prop_assert_eq!(count_samples(&rows), samples as u64);
             let read = Segments::try_new(&StructArray::from(rows)).unwrap();

@@ -172,6 +172,12 @@ impl<R> Columns<R> {
         StructArray::new(self.fields(), arrays, nulls_unless(rows, Option::is_some))
     }
 
+    /// The columns of these rows, each built when the iterator reaches it.
+    pub(crate) fn arrays<'a>(&'a self, rows: &'a [R]) -> impl Iterator<Item = ArrayRef> + 'a {
+        let rows: Vec<_> = rows.iter().map(Some).collect();
+        self.builders.iter().map(move |build| build(&rows))
+    }
+
     /// The table of these rows.
     pub fn batch(&self, rows: &[R]) -> RecordBatch {
         self.structs(&rows.iter().map(Some).collect::<Vec<_>>())

@@ -8,7 +8,7 @@ use ecglake_leads::Lead;
 use ecglake_simulator::Simulation;
 
 use super::*;
-use crate::signals::{Segment, batch};
+use crate::signals::{SIGNALS, Segment};
 
 fn segment(simulation: Simulation) -> Segment {
     let mut recording = simulation.recording().unwrap();
@@ -52,7 +52,7 @@ fn session() -> SessionContext {
     if let Samples::Counts(counts) = &mut ecgs[6].channels[1].1 {
         counts[2000..2400].fill(Samples::MISSING);
     }
-    let ecg: ArrayRef = Arc::new(StructArray::from(batch(&ecgs)));
+    let ecg: ArrayRef = Arc::new(StructArray::from(SIGNALS.batch(&ecgs)));
     let context = SessionContext::new();
     context
         .register_batch(
