@@ -242,6 +242,16 @@ fn the_same_command_goes_on_after_the_scheduler_or_the_client_is_killed() {
 }
 
 #[test]
+fn a_job_ends_when_no_executor_is_left() {
+    let (scratch, server, mut cluster) = ready_to_kill();
+    let trap = Trap::set(&server, "/staging/signals/", 4);
+    let mut client = Process::start(&scratch, &format!("{JOB} {}", cluster.flag()));
+    trap.then(|| cluster.executors.clear());
+    client.await_log("has no executor");
+    assert_eq!(client.child.wait().unwrap().code(), Some(1));
+}
+
+#[test]
 fn another_version_is_refused() {
     let scratch = Scratch::new();
     let cluster = Cluster::start(&scratch, 0);

@@ -44,6 +44,12 @@ const QUERIES: &[&str] = &[
     "with recursive n as (select count(*) as k from runs union all select k + 1 from n where k < 4) select * from n",
     "create table wide as select ecg_id from results where qrs_int > 90; select * from wide join quality using (ecg_id)",
     "describe results",
+    "select count(*) from labels, beats",
+    "select label, count(*) from labels, beats group by label",
+    "select count(*) from (values (1), (2)) v, (select 1) w, beats",
+    "select count(*) from generate_series(1, 3), beats",
+    "select count(*) from information_schema.schemata, beats",
+    "copy (select ecg_id from ecgs) to 'ids.parquet'; create external table ids stored as parquet location 'ids.parquet'; select * from ids join quality using (ecg_id)",
 ];
 
 #[test]

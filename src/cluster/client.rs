@@ -33,6 +33,8 @@ const DEFAULT_PORT: u16 = 50050;
 const CONNECTIONS: usize = 32;
 /// How long a scheduler, and then its first executor, may take to appear.
 const PATIENCE: Duration = Duration::from_secs(10);
+/// A job ends if the cluster has no executor at this many looks, [`PATIENCE`] apart.
+const DESERTED_AFTER: usize = 3;
 /// A result is lost if its executor dies before it is fetched.
 const ATTEMPTS: usize = 4;
 
@@ -82,11 +84,8 @@ impl Cluster {
         let cluster = Self::reach(&Address::parse(url)?, PATIENCE, observer)?;
         let began = Instant::now();
         while cluster.0.threads.load(Relaxed) == 0 {
-            let address = &cluster.0.address;
             if began.elapsed() > PATIENCE {
-                bail!(
-                    "the scheduler at {address} has no executor; start one with `ecglake cluster executor --scheduler {address}`"
-                );
+                return Err(cluster.lacks_executors());
             }
             pause(observer)?;
             wait(cluster.ask()).map_err(|status| cluster.explain(&status))?;
@@ -168,6 +167,30 @@ impl Cluster {
         }
     }
 
+    fn lacks_executors(&self) -> anyhow::Error {
+        let address = &self.0.address;
+        anyhow!(
+            "the scheduler at {address} has no executor; start one with `ecglake cluster executor --scheduler {address}`"
+        )
+    }
+
+    /// Ends once the cluster has had no executor for a while. Ballista would let a job wait for ever.
+    async fn deserted(&self) -> anyhow::Error {
+        let mut misses = 0;
+        while misses < DESERTED_AFTER {
+            tokio::time::sleep(PATIENCE).await;
+            if let Err(status) = self.ask().await {
+                return self.explain(&status);
+            }
+            misses = if self.0.threads.load(Relaxed) == 0 {
+                misses + 1
+            } else {
+                0
+            };
+        }
+        self.lacks_executors()
+    }
+
     /// Runs a plan, and gives its rows as they are fetched.
     pub(super) async fn stream(
         &self,
@@ -242,8 +265,12 @@ impl Cluster {
             has_ended: false,
             results: Vec::new(),
         };
+        let mut deserted = std::pin::pin!(self.deserted());
         loop {
-            let update = updates.message().await;
+            let update = tokio::select! {
+                update = updates.message() => update,
+                error = &mut deserted => return Err(error),
+            };
             let update = update.and_then(|update| update.ok_or(Status::unavailable("it hung up")));
             let Some(update) = update.map_err(|status| self.explain(&status))?.status else {
                 continue;
@@ -268,7 +295,7 @@ impl Cluster {
 fn innermost(failure: &str) -> &str {
     let quoted = failure
         .split_once("(\"")
-        .and_then(|(_, rest)| rest.rsplit_once("\")"));
+        .and_then(|(_, rest)| rest.split_once("\")"));
     quoted.map_or(failure, |(message, _)| message)
 }
 

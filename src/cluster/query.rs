@@ -7,15 +7,18 @@ use anyhow::{Context, Result};
 use ballista_core::extension::{SessionConfigExt, SessionConfigHelperExt};
 use datafusion::common::tree_node::{Transformed, TreeNode};
 use datafusion::config::{ConfigEntry, ConfigExtension, ExtensionOptions};
+use datafusion::datasource::memory::MemorySourceConfig;
 use datafusion::datasource::physical_plan::FileScanConfig;
 use datafusion::datasource::source::DataSourceExec;
 use datafusion::execution::runtime_env::RuntimeEnv;
 use datafusion::execution::{SendableRecordBatchStream, SessionState};
 use datafusion::logical_expr::{JoinType, LogicalPlan};
 use datafusion::physical_plan::coalesce_partitions::CoalescePartitionsExec;
+use datafusion::physical_plan::empty::EmptyExec;
 use datafusion::physical_plan::execution_plan::replace_children_if_necessary;
 use datafusion::physical_plan::joins::{HashJoinExec, NestedLoopJoinExec};
 use datafusion::physical_plan::limit::GlobalLimitExec;
+use datafusion::physical_plan::placeholder_row::PlaceholderRowExec;
 use datafusion::physical_plan::recursive_query::RecursiveQueryExec;
 use datafusion::physical_plan::repartition::RepartitionExec;
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
@@ -154,12 +157,15 @@ impl Queries {
         let Some(this) = state.config().get_extension::<Self>() else {
             return Ok(None);
         };
-        // These write to the client's files and tables, or keep state between stages.
+        // These write to the client's files and tables, or count on one process.
         let is_local = matches!(
             logical,
             LogicalPlan::Copy(_) | LogicalPlan::Dml(_) | LogicalPlan::Analyze(_)
-        ) || plan.exists(|node| Ok(node.is::<RecursiveQueryExec>()))?;
-        if is_local || !plan.exists(|node| Ok(reads_lake(node)))? {
+        );
+        if is_local
+            || !plan.exists(|node| Ok(reads_lake(node)))?
+            || plan.exists(|node| Ok(!travels(node)))?
+        {
             return Ok(None);
         }
         let (schema, settings) = (plan.schema(), state.config().to_key_value_pairs());
@@ -175,6 +181,17 @@ fn reads_lake(node: &Arc<dyn ExecutionPlan>) -> bool {
     source
         .and_then(|source| source.data_source().downcast_ref::<FileScanConfig>())
         .is_some_and(|scan| scan.object_store_url.as_str().starts_with(LAKE_URL))
+}
+
+/// Not so a recursive query, a series, `information_schema` or a file on the client's disk.
+fn travels(node: &Arc<dyn ExecutionPlan>) -> bool {
+    let source = node.downcast_ref::<DataSourceExec>();
+    !node.is::<RecursiveQueryExec>()
+        && (!node.children().is_empty()
+            || reads_lake(node)
+            || source.is_some_and(|source| source.data_source().is::<MemorySourceConfig>())
+            || node.is::<EmptyExec>()
+            || node.is::<PlaceholderRowExec>())
 }
 
 /// Whether a left row has a match is known only to a task that sees all right

@@ -74,7 +74,6 @@ async fn routes(address: SocketAddr) -> Result<axum::Router> {
         scheduling_policy: TaskSchedulingPolicy::PullStaged,
         executor_timeout_seconds: EXECUTOR_TIMEOUT_S,
         expire_dead_executor_interval_seconds: 1,
-        no_executors_grace_period_seconds: 4 * EXECUTOR_TIMEOUT_S,
         // A large job is many of Ballista's, each with its plan.
         finished_job_state_clean_up_interval_seconds: 30,
         override_physical_codec: Some(Arc::new(Codec::default())),
