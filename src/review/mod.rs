@@ -1,4 +1,4 @@
-//! The server of the review page, whose own files are in `review/`.
+//! The server of the review page, whose own files are in `web/`.
 
 mod cohort;
 mod draft;

@@ -1,7 +1,7 @@
 //! The page's files. They hold no data, so they need no token.
 
 macro_rules! files {
-    ($($name:literal),*) => { &[$(($name, include_str!(concat!("../../review/", $name)))),*] };
+    ($($name:literal),*) => { &[$(($name, include_str!(concat!("web/", $name)))),*] };
 }
 
 const FILES: &[(&str, &str)] = files!(

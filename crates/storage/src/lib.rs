@@ -1,0 +1,1 @@
+//! Stores, manifests, commits and locks of a lake of Parquet tables.

@@ -1,0 +1,1 @@
+//! The Arrow schemas of ecglake's tables, and the functions that fill them.
