@@ -15,7 +15,10 @@
 //! ```
 
 mod angle;
+#[allow(dead_code)]
+mod compact;
 mod fiducials;
+mod protobuf;
 mod runtime;
 mod weights;
 
