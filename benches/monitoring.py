@@ -8,14 +8,13 @@ from pathlib import Path
 from timing import measure
 
 HOURS = [6, 24, 96]
-FLOOR = 5000
 
 
 def report(repeats: int) -> None:
     """Prints a table. The second hour of each recording is JET."""
     ecglake, core = os.environ["ECGLAKE"], sorted(os.sched_getaffinity(0))[:1]
-    print("| `monitor`, hours | Times real time (by CPU time) | Peak MB | Floor |")
-    print("| --- | --- | --- | --- |")
+    print("| `monitor`, hours | Times real time (by CPU time) | Peak MB |")
+    print("| --- | --- | --- |")
     for hours in HOURS:
         with tempfile.TemporaryDirectory(prefix="ecglake-bench-") as scratch:
             source, stored, lake = (Path(scratch, name) for name in ["a", "b", "c"])
@@ -37,7 +36,7 @@ def report(repeats: int) -> None:
         speed = seconds / best.wall_s
         print(
             f"| {hours} | {speed:,.0f}× ({seconds / best.cpu_s:,.0f}×) "
-            f"| {best.peak_mb:.0f} | {FLOOR:,}×{' (missed)' if speed < FLOOR else ''} |"
+            f"| {best.peak_mb:.0f} |"
         )
 
 

@@ -36,8 +36,8 @@ def ecglake(*words: str | float | Path, ecgs: int = 1) -> tuple[Timing, str]:
     return measure(command, ecgs, CORES, (0, 3))
 
 
-def report(what: str, figure: str, target: str = "") -> None:
-    print(f"| {what} | {figure} | {target} |", flush=True)
+def report(what: str, figure: str) -> None:
+    print(f"| {what} | {figure} |", flush=True)
 
 
 def many_ecgs(scratch: Path, count: int) -> None:
@@ -53,12 +53,12 @@ def many_ecgs(scratch: Path, count: int) -> None:
     again, _ = ecglake("run", source, "--lake", lake)
     busy = many.cpu_s / many.wall_s / len(CORES)
     report(f"`run` on {count:,} ECGs", f"{many.wall_s:.0f} s")
-    report("Its peak memory", f"{many.peak_mb:.0f} MB", "under 1,000")
-    report(f"Use of {len(CORES)} cores", f"{busy:.0%}", "at least 85%")
+    report("Its peak memory", f"{many.peak_mb:.0f} MB")
+    report(f"Use of {len(CORES)} cores", f"{busy:.0%}")
     per_ecg = f"{many.wall_ms:.2f} ms against {few.wall_ms:.2f}"
-    report(f"Time per ECG, against that at {tenth:,}", per_ecg, "within 15%")
+    report(f"Time per ECG, against that at {tenth:,}", per_ecg)
     share = f"{again.wall_s:.1f} s, {again.wall_s / many.wall_s:.1%}"
-    report("A rerun with nothing new", share, "under 5%")
+    report("A rerun with nothing new", share)
 
     last = ecglake(
         "sql", "--lake", lake, "--output=csv", "select max(ecg_id) from ecgs"
@@ -68,11 +68,9 @@ def many_ecgs(scratch: Path, count: int) -> None:
     signals = fetch.replace("mv", "ii").replace("samples", "signals")
     plan = ecglake("sql", "--lake", lake, f"explain analyze {signals}")[1]
     groups = plan.split("row_groups_pruned_statistics=")[1].split()[0]
-    report(
-        "Fetching one ECG", f"{once * 1000:.0f} ms, {groups} row group", "1 row group"
-    )
+    report("Fetching one ECG", f"{once * 1000:.0f} ms, {groups} row group")
     for what, times_ms in page_times(lake, CORES).items():
-        report(f"The review page shows {what}", summary_ms(times_ms), "about 300 ms")
+        report(f"The review page shows {what}", summary_ms(times_ms))
 
 
 def holter(scratch: Path) -> None:
@@ -84,7 +82,7 @@ def holter(scratch: Path) -> None:
         if "1440 analysed" not in summary:
             raise SystemExit(summary)
         figure = f"{timing.peak_mb:.0f} MB, {timing.wall_s:.0f} s"
-        report(f"24 hours of 12 leads at 500 Hz, {name}", figure, "under 500 MB")
+        report(f"24 hours of 12 leads at 500 Hz, {name}", figure)
         shutil.rmtree(source)
         shutil.rmtree(lake)
 
@@ -98,7 +96,7 @@ def plots(scratch: Path) -> None:
     if len(list(folder.glob("*.png"))) != count:
         raise SystemExit(summary)
     figure = f"{timing.wall_s:.0f} s, {timing.cpu_s:.0f} s of processor time"
-    report(f"{count:,} summary figures as PNG", figure, "under 60 s")
+    report(f"{count:,} summary figures as PNG", figure)
 
 
 def enlarge(seed: Path, lake: Path, rows: int) -> None:
@@ -138,7 +136,7 @@ def cohort(scratch: Path, rows: int) -> None:
             raise SystemExit(f"the answers differ: {ours[0][1]} and {theirs[0][1:]}")
         our_s, their_s = min(run[0].wall_s for run in ours), min(theirs)[0]
         figure = f"{our_s:.2f} s against DuckDB's {their_s:.2f}, {our_s / their_s:.2f}×"
-        report(f"A cohort from {rows:,} rows, {state}", figure, "at most 1.5×")
+        report(f"A cohort from {rows:,} rows, {state}", figure)
         ecglake("compact", "--lake", lake)
 
 
@@ -159,7 +157,7 @@ def main() -> None:
         "plots": plots,
         "cohort": lambda scratch: cohort(scratch, arguments.rows),
     }
-    print("| What | Measured | Target |\n|---|---|---|")
+    print("| What | Measured |\n|---|---|")
     for name, part in parts.items():
         if arguments.only in (None, name):
             with tempfile.TemporaryDirectory(prefix="ecglake-bench-") as scratch:

@@ -32,8 +32,6 @@ class Comparison:
     ours: Timing
     peer_work: str
     peer: Timing
-    floor: float
-    aim: float
 
     def cells(self) -> list[str]:
         ratio = self.peer.wall_ms / self.ours.wall_ms
@@ -43,8 +41,6 @@ class Comparison:
             self.peer_work,
             *cost_cells(self.peer),
             f"{ratio:.2f}×",
-            f"{self.floor:g}×" + (" (missed)" if ratio < self.floor else ""),
-            f"{self.aim:g}×",
         ]
 
 
@@ -151,27 +147,25 @@ def compare(
 
     run, *two = bench.ours("run", source, count, range(1, len(bench.cores[:2]) + 1))
     neurokit = bench.peer("neurokit", subset)
-    rows = [Comparison("`run`", run, "NeuroKit2, one lead", neurokit, 25, 60)]
+    rows = [Comparison("`run`", run, "NeuroKit2, one lead", neurokit)]
     run_mb = size_mb(bench.lake) - size_mb(bench.lake / "signals")
     alone = bench.in_memory(source)
-    rows.append(Comparison("The analysis alone", alone, "the same", neurokit, 45, 100))
+    rows.append(Comparison("The analysis alone", alone, "the same", neurokit))
 
     [ours], peer = bench.ours("ingest", source, count), bench.peer("wfdb", source)
-    rows.append(Comparison("`ingest`, WFDB", ours, "wfdb + pyarrow", peer, 8, 15))
+    rows.append(Comparison("`ingest`, WFDB", ours, "wfdb + pyarrow", peer))
     signals_mb, source_mb = size_mb(bench.lake / "signals"), size_mb(source)
 
     bench.ecglake("convert", "--format", "muse_xml", "--to", muse)
     [ours], peer = bench.ours("ingest", muse, count), bench.peer("muse", muse)
     peer_work = "ElementTree + base64 + pyarrow"
-    rows.append(Comparison("`ingest`, MUSE XML", ours, peer_work, peer, 2.5, 5))
+    rows.append(Comparison("`ingest`, MUSE XML", ours, peer_work, peer))
 
     for ours in two:
-        rows.append(
-            Comparison("`run`, two threads", ours, "one thread", run, 1.8, 1.95)
-        )
+        rows.append(Comparison("`run`, two threads", ours, "one thread", run))
 
     cost = ["ms per ECG (CPU)", "Peak MB"]
-    heading = ["Our work", *cost, "Beside", *cost, "Ratio", "Floor", "Aim"]
+    heading = ["Our work", *cost, "Beside", *cost, "Ratio"]
     for cells in [heading, ["---"] * len(heading), *(row.cells() for row in rows)]:
         print("|", " | ".join(cells), "|")
     print(

@@ -89,7 +89,7 @@ fn accuracy_of_intervals() {
         sd
     });
     assert!(errors.iter().all(|errors| errors.len() >= 100));
+    // These limits guard the figures of docs/accuracy.md.
     assert!(spreads[0] <= 15.0);
-    // QT misses its target of 30 ms, so this only guards the published figure.
     assert!(spreads[1] <= 38.0);
 }

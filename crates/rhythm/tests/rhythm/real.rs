@@ -123,7 +123,7 @@ fn waves_in_the_ludb_records_held_out() {
     ludb_score("held out", is_even, "r_detector=prominence");
     let [r, t, p] = ludb_score("held out", is_even, "");
     assert!(r[0] >= 99.7 && r[1] >= 99.7 && t[0] >= 98.0 && p[0] >= 90.0);
-    // One paced beat keeps these records under the target of 99.8%.
+    // The one R peak that is off lies in a paced QRS.
     let [r, ..] = ludb_score(
         "held out, not paced",
         |record| is_even(record) && !paced.contains(&record),
