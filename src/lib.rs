@@ -16,6 +16,10 @@
 //! }
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
+#![cfg_attr(
+    not(feature = "cluster"),
+    allow(dead_code, reason = "only an executor does what a job sends to it")
+)]
 
 mod analyze;
 #[doc(hidden)]
@@ -27,24 +31,24 @@ mod export;
 mod ingest;
 mod lake;
 mod monitor;
-mod observer;
 mod params;
 mod plot;
 mod privacy;
+mod removal;
 mod review;
-mod runtime;
-mod shelf;
+mod segment_reader;
 mod sql;
-mod store;
 mod stored_ecg;
+mod tasks;
 mod text;
 mod upkeep;
-mod workers;
+
+use ecglake_storage::{observer, runtime, store, workers};
 
 pub use analyze::{AnalyzeOptions, AnalyzeSummary};
 pub use datafusion::{self, arrow};
 pub use ecglake_analysis::Params;
-pub use ecglake_udfs::Models;
+pub use ecglake_tables::Models;
 pub use error::{Error, Result};
 pub use export::{ConvertOptions, ConvertSummary, Export, Layout};
 pub use ingest::{IngestOptions, IngestSummary};

@@ -6,7 +6,7 @@ use anyhow::{Context, Result};
 use datafusion::arrow::array::{Array, RecordBatch};
 use datafusion::arrow::datatypes::Float64Type;
 use ecglake_figures::{Figure, Fragment, Kind, Theme, draw_trend};
-use ecglake_udfs::Models;
+use ecglake_tables::Models;
 
 use crate::error::describe;
 use crate::export::anno::Stems;

@@ -9,16 +9,18 @@ use datafusion::arrow::datatypes::Float64Type;
 use datafusion::prelude::{ident, lit};
 use ecglake_analysis::{Analysis, Params, Subject};
 use ecglake_figures::{Figure, Kind, Theme};
-use ecglake_udfs::signals::Segment;
-use ecglake_udfs::{Anno, METHOD_VERSION, Models, analyze_segment, is_white};
+use ecglake_tables::signals::Segment;
+use ecglake_tables::{Anno, METHOD_VERSION, Models, analyze_segment};
+use ecglake_udfs::is_white;
 
 use crate::Session;
+use crate::analyze::RunExt;
 use crate::lake::parquet::{numbers, texts};
 use crate::lake::reviews::History;
 use crate::lake::rows::IndexRow;
 use crate::lake::signals::index_rows;
 use crate::lake::table::Table;
-use crate::shelf::Shelf;
+use crate::segment_reader::SegmentReader;
 use crate::sql::scan::Stored;
 use crate::sql::{among, bare_context};
 
@@ -115,7 +117,7 @@ pub(crate) struct Chosen {
     pub places: Vec<IndexRow>,
     annos: HashMap<String, String>,
     params: Params,
-    shelf: Shelf,
+    reader: SegmentReader,
 }
 
 impl Chosen {
@@ -167,13 +169,13 @@ impl Chosen {
                 None => None,
             };
         }
-        let shelf = Shelf::new(&session.snapshot)?;
+        let reader = SegmentReader::new(&session.snapshot)?;
         Ok(Self {
             ecgs,
             places,
             annos,
             params,
-            shelf,
+            reader,
         })
     }
 
@@ -184,7 +186,7 @@ impl Chosen {
             .context("the ECG was not chosen")?
             .clone();
         Ok(StoredEcg {
-            segment: self.shelf.fetch(place)?,
+            segment: self.reader.fetch(place)?,
             source_path,
             params: self.params.clone(),
             anno: self.annos.get(&place.ecg_id).cloned(),

@@ -2,6 +2,8 @@
 
 use std::path::Path;
 
+use anyhow::Context;
+
 /// Decodes by the byte-order mark, else as UTF-8, else as Windows-1252.
 pub(crate) fn decode(bytes: &[u8]) -> String {
     let unmarked = if str::from_utf8(bytes).is_ok() {
@@ -13,8 +15,6 @@ pub(crate) fn decode(bytes: &[u8]) -> String {
 }
 
 pub(crate) fn read(path: &Path) -> crate::Result<String> {
-    let bytes = std::fs::read(path).map_err(|error| {
-        crate::Error::Failed(format!("cannot read {}: {error}", path.display()))
-    })?;
+    let bytes = std::fs::read(path).with_context(|| format!("cannot read {}", path.display()))?;
     Ok(decode(&bytes))
 }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use anyhow::Result;
 use datafusion::arrow::array::RecordBatch;
-use ecglake_udfs::Models;
+use ecglake_tables::Models;
 
 use super::AnalyzeSummary;
 use super::output::Output;
@@ -38,9 +38,8 @@ impl Job<'_> {
                 visit(task)
             })
         };
-        #[cfg(feature = "cluster")]
-        if let Some(cluster) = lake.cluster.clone() {
-            return self.share_out(&cluster, pending.at_most(), for_each_task, lake);
+        if let Some(remote) = lake.remote.clone() {
+            return self.send_out(&remote, pending.at_most(), for_each_task, lake);
         }
 
         let plan = Arc::new(Plan::new(&lake.snapshot, self.method.clone(), self.models)?);

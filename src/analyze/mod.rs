@@ -1,29 +1,30 @@
-//! `signals` to `results`, `beats`, `medians` and `quality`.
+//! `signals` to `results` and the other derived tables.
 
-mod again;
 mod job;
 mod output;
+mod partition;
 mod pending;
 mod plan;
+mod reanalyze;
 mod run;
-#[cfg(feature = "cluster")]
-pub(crate) mod share;
 mod task;
 
 use std::num::NonZeroUsize;
 
 use anyhow::Result;
 use ecglake_analysis::Params;
-use ecglake_udfs::{Models, params_text};
+use ecglake_tables::{Models, params_text};
 
 use crate::lake::manifest::{Manifest, Part};
 use crate::lake::table::Table;
 use crate::lake::writer::{BATCH_SIZE, Writer};
 use crate::{DEFAULT_RUN, Lake, Observer};
-pub(crate) use again::again;
 pub(crate) use job::Job;
+pub(crate) use partition::Partition;
 pub(crate) use pending::Pending;
 pub(crate) use plan::Method;
+pub(crate) use reanalyze::reanalyze;
+pub(crate) use run::RunExt;
 
 /// What to analyse, and how.
 #[derive(Clone, Default)]
@@ -129,11 +130,7 @@ fn analyze(
     // Before anything is discarded, since the condition may refer to it, or be wrong.
     let chosen = pending::chosen(&lake.snapshot, options)?;
     if let Some(run) = fresh {
-        lake.remove(|part| {
-            Table::PER_RUN
-                .iter()
-                .any(|table| part.run(*table) == Some(name))
-        });
+        lake.remove(|part| Table::per_run().any(|table| part.run(table) == Some(name)));
         lake.runs().insert(name.into(), run);
     }
     if options.retry_errors && chosen.is_none() {
@@ -152,7 +149,7 @@ fn analyze(
     lake.commit()?;
 
     let is_outcome = |part: &Part| {
-        [Table::Quality, Table::Errors]
+        [Table::QUALITY, Table::Errors]
             .iter()
             .any(|table| part.run(*table) == Some(name))
     };

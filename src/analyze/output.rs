@@ -8,10 +8,9 @@ use datafusion::arrow::array::RecordBatch;
 
 use super::AnalyzeSummary;
 use super::plan::{Method, Tally};
-use crate::ingest::QUOTED_FAILURES;
 use crate::lake::edit::Among;
 use crate::lake::parquet::{PartWriter, texts};
-use crate::lake::rows::{ERRORS, ErrorRow};
+use crate::lake::rows::{ERRORS, ErrorRow, QUOTED_FAILURES};
 use crate::lake::table::Table;
 use crate::lake::writer::{COMMIT_INTERVAL, Writer};
 

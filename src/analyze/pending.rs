@@ -99,7 +99,6 @@ impl Pending {
         self.chosen.is_none().then_some(self.remaining)
     }
 
-    #[cfg(feature = "cluster")]
     pub fn at_most(&self) -> u64 {
         self.remaining
     }

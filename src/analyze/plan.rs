@@ -1,17 +1,19 @@
-//! One SQL function over a row group of `signals`, taken apart into the rows of each table.
+//! The rows that a row group of `signals` gives to each table.
 
 use std::sync::Arc;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Result, ensure};
 use datafusion::arrow::array::{
-    Array, ArrayRef, AsArray, BooleanArray, Float32Array, RecordBatch, StringArray, StructArray,
-    UInt32Array,
+    ArrayRef, AsArray, BooleanArray, RecordBatch, StringArray, StructArray,
 };
-use datafusion::arrow::compute::{filter_record_batch, is_null, take};
-use datafusion::arrow::datatypes::{Field, Int32Type, SchemaRef};
-use datafusion::common::ScalarValue;
-use datafusion::logical_expr::{ColumnarValue, ScalarFunctionArgs, ScalarUDF};
-use ecglake_udfs::Models;
+use datafusion::arrow::compute::filter_record_batch;
+use datafusion::arrow::datatypes::{Int32Type, SchemaRef};
+use ecglake_analysis::Subject;
+use ecglake_tables::signals::Segments;
+use ecglake_tables::{
+    DERIVED, Input, Models, analyze_batch, each_row, keyed_columns, monitor_segment, parse_params,
+    rhythm, successes,
+};
 use serde::{Deserialize, Serialize};
 
 use super::task::Task;
@@ -20,9 +22,8 @@ use crate::lake::row_groups::RowGroups;
 use crate::lake::rows::ErrorRow;
 use crate::lake::snapshot::Snapshot;
 use crate::lake::table::Table;
-use crate::sql::subjects::sex;
 
-/// What is measured. The parameters are as the function takes them.
+/// What is measured. The parameters are text, so that they can travel.
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) enum Method {
     Analysis { run: String, params: String },
@@ -37,30 +38,17 @@ impl Method {
         }
     }
 
-    fn function(&self) -> &'static str {
+    /// The tables that it fills. The first has a row for each segment that did not fail.
+    fn tables(&self) -> Vec<Table> {
         match self {
-            Self::Analysis { .. } => "ecg_analyze",
-            Self::Monitoring { .. } => "ecg_rhythm",
-        }
-    }
-
-    /// Each table, and the field of the function's result that fills it. The
-    /// first has a row for each segment that did not fail.
-    fn tables(&self) -> Vec<(Table, &'static str)> {
-        match self {
-            Self::Analysis { .. } => Table::ANALYSIS.map(|table| (table, table.name())).into(),
-            Self::Monitoring { .. } => {
-                vec![
-                    (Table::Fragments, "features"),
-                    (Table::RhythmBeats, "beats"),
-                ]
-            }
+            Self::Analysis { .. } => Table::derived().collect(),
+            Self::Monitoring { .. } => vec![Table::Fragments, Table::RhythmBeats],
         }
     }
 
     /// Where each batch of [`Plan::execute`] belongs.
     pub(super) fn folders(&self) -> Vec<String> {
-        let folder = |(table, _): (Table, _)| match self.run() {
+        let folder = |table: Table| match self.run() {
             Some(run) => table.folder(run),
             None => table.name().into(),
         };
@@ -90,26 +78,40 @@ impl Tally {
 }
 
 pub(super) struct Plan {
-    method: Method,
+    measurement: Measurement,
     signals: RowGroups,
-    function: Arc<ScalarUDF>,
-    tables: Vec<(SchemaRef, &'static str)>,
+    schemas: Vec<SchemaRef>,
+}
+
+/// A [`Method`] that is ready for use.
+enum Measurement {
+    Analysis {
+        run: String,
+        params: Box<ecglake_analysis::Params>,
+        models: Models,
+    },
+    Monitoring(Box<ecglake_rhythm::Params>),
 }
 
 impl Plan {
     pub fn new(snapshot: &Snapshot, method: Method, models: &Models) -> Result<Self> {
-        let name = method.function();
-        let function = ecglake_udfs::functions(models)
-            .into_iter()
-            .find(|known| known.name() == name);
-        let tables = method.tables().into_iter();
+        let schemas = method.tables().into_iter().map(Table::schema).collect();
+        let measurement = match method {
+            Method::Analysis { run, params } => Measurement::Analysis {
+                run,
+                params: parse_params(&params)?.into(),
+                models: models.clone(),
+            },
+            Method::Monitoring { params: text } => {
+                let mut params = ecglake_rhythm::Params::default();
+                params.apply(&text)?;
+                Measurement::Monitoring(params.into())
+            }
+        };
         Ok(Self {
+            measurement,
             signals: RowGroups::new(snapshot),
-            function: function.with_context(|| format!("{name} is not among the functions"))?,
-            tables: tables
-                .map(|(table, field)| (table.schema(), field))
-                .collect(),
-            method,
+            schemas,
         })
     }
 
@@ -117,43 +119,77 @@ impl Plan {
     pub fn execute(&self, task: &Task) -> Result<(Vec<RecordBatch>, Tally)> {
         let signals = self.read(task)?;
         let key = [column(&signals, "ecg_id")?, column(&signals, "segment")?].map(Arc::clone);
-        let found = RecordBatch::from(self.call(signals, task)?.as_struct());
+        let segments = Segments::try_new(&StructArray::from(signals))?;
+        let (found, errors) = self.measure(&segments, task);
 
-        let mut tally = Tally::default();
+        let mut tally = Tally {
+            errors,
+            ..Tally::default()
+        };
         let mut tables = Vec::new();
-        for (schema, field) in &self.tables {
-            let values = column(&found, field)?;
-            let mut columns = keyed_columns(&key, values)?;
-            let Some(run) = self.method.run() else {
-                tables.push(RecordBatch::try_new(Arc::clone(schema), columns)?);
-                continue;
-            };
-            let runs = std::iter::repeat_n(run, columns[0].len());
-            columns.push(Arc::new(StringArray::from_iter_values(runs)));
-            let mut rows = RecordBatch::try_new(Arc::clone(schema), columns)?;
-            // A failed segment has no beats, but a row of NULLs in the other tables.
-            if values.as_struct_opt().is_some() {
-                rows = filter_record_batch(&rows, &is_null(column(&found, "error")?)?)?;
+        for (schema, found) in self.schemas.iter().zip(found) {
+            let mut columns = keyed_columns(&key, &found)?;
+            if let Measurement::Analysis { run, .. } = &self.measurement {
+                let runs = std::iter::repeat_n(run, columns[0].len());
+                columns.push(Arc::new(StringArray::from_iter_values(runs)));
             }
-            if *field == Table::Quality.name() {
-                tally.passed = column(&rows, "passed")?.as_boolean().true_count() as u64;
+            let rows = RecordBatch::try_new(Arc::clone(schema), columns)?;
+            // Only `quality` has that column.
+            if let Some(passed) = rows.column_by_name("passed") {
+                tally.passed = passed.as_boolean().true_count() as u64;
             }
             tables.push(rows);
         }
         tally.measured = tables[0].num_rows() as u64;
-        if let Some(run) = self.method.run() {
-            let failures = task.segments.iter().zip(texts(&found, "error")?);
-            tally.errors.extend(failures.filter_map(|(wanted, reason)| {
-                Some(ErrorRow {
-                    reason: reason?.into(),
-                    source_path: None,
-                    ecg_id: Some(wanted.ecg_id.clone()),
-                    segment: Some(wanted.segment),
-                    run: Some(run.into()),
-                })
-            }));
-        }
         Ok((tables, tally))
+    }
+
+    /// What each segment gives to each table, and the failures.
+    fn measure(&self, segments: &Segments, task: &Task) -> (Vec<ArrayRef>, Vec<ErrorRow>) {
+        let rows = task.segments.len();
+        let (run, params, models) = match &self.measurement {
+            Measurement::Analysis {
+                run,
+                params,
+                models,
+            } => (run, params, models),
+            Measurement::Monitoring(params) => {
+                let found = each_row(rows, |row| {
+                    Some(monitor_segment(&segments.get(row)?, [None; 2], params))
+                });
+                let found = Vec::from_iter(found.iter().map(Option::as_ref));
+                let features = Arc::new(rhythm::FEATURES.structs(&found));
+                return (vec![features, rhythm::beat_lists(&found)], Vec::new());
+            }
+        };
+        let input = |row: usize| {
+            let wanted = &task.segments[row];
+            let subject = Subject {
+                age_years: wanted.age_years.map(f64::from),
+                male: wanted.male,
+                ..Subject::default()
+            };
+            Some(Input {
+                segment: segments.get(row)?,
+                subject,
+                params,
+                anno: wanted.anno.as_deref(),
+            })
+        };
+        let outcomes = analyze_batch(rows, input, models);
+        let failures = task.segments.iter().zip(&outcomes);
+        let failures = failures.filter_map(|(wanted, outcome)| {
+            Some(ErrorRow {
+                reason: outcome.as_ref()?.as_ref().err()?.clone(),
+                source_path: None,
+                ecg_id: Some(wanted.ecg_id.clone()),
+                segment: Some(wanted.segment),
+                run: Some(run.clone()),
+            })
+        });
+        let analyzed = successes(&outcomes);
+        let tables = DERIVED.iter().map(|table| (table.fill)(&analyzed));
+        (tables.collect(), failures.collect())
     }
 
     /// The task's rows of `signals`, in its order.
@@ -171,56 +207,4 @@ impl Plan {
         );
         Ok(filter_record_batch(&group, &is_wanted)?)
     }
-
-    /// Calls the function on what SQL shows as the column `ecg` of `waveforms`.
-    fn call(&self, signals: RecordBatch, task: &Task) -> Result<ArrayRef> {
-        let wanted = || task.segments.iter();
-        let ages: ArrayRef = Arc::new(Float32Array::from_iter(wanted().map(|one| one.age_years)));
-        let sexes: ArrayRef = Arc::new(StringArray::from_iter(
-            wanted().map(|one| one.male.map(sex)),
-        ));
-        let field =
-            |name, array: &ArrayRef| Arc::new(Field::new(name, array.data_type().clone(), true));
-        let (schema, columns, rows) = signals.into_parts();
-        let mut fields: Vec<_> = schema.fields().iter().cloned().zip(columns).collect();
-        fields.extend([
-            (field("age_years", &ages), ages),
-            (field("sex", &sexes), sexes),
-        ]);
-
-        let (Method::Analysis { params, .. } | Method::Monitoring { params }) = &self.method;
-        let mut arguments: Vec<ArrayRef> = vec![
-            Arc::new(StructArray::from(fields)),
-            ScalarValue::from(params.as_str()).to_array_of_size(rows)?,
-        ];
-        if self.method.run().is_some() {
-            arguments.push(Arc::new(StringArray::from_iter(
-                wanted().map(|one| one.anno.as_ref()),
-            )));
-        }
-        let call = ScalarFunctionArgs {
-            arg_fields: arguments.iter().map(|array| field("", array)).collect(),
-            args: arguments.into_iter().map(ColumnarValue::Array).collect(),
-            number_rows: rows,
-            return_field: Arc::new(Field::new("", self.function.return_type(&[])?, true)),
-            config_options: Arc::default(),
-        };
-        Ok(self.function.invoke_with_args(call)?.into_array(rows)?)
-    }
-}
-
-/// The key, and the fields of a struct. A list of structs gives a row for each item.
-fn keyed_columns(key: &[ArrayRef; 2], found: &ArrayRef) -> Result<Vec<ArrayRef>> {
-    let Some(lists) = found.as_list_opt::<i32>() else {
-        return Ok([key, found.as_struct().columns()].concat());
-    };
-    let lengths = lists.offsets().lengths().zip(0..);
-    let owners = UInt32Array::from_iter_values(
-        lengths.flat_map(|(length, row)| std::iter::repeat_n(row, length)),
-    );
-    let items = lists
-        .values()
-        .slice(lists.value_offsets()[0] as usize, owners.len());
-    let key = [take(&key[0], &owners, None)?, take(&key[1], &owners, None)?];
-    Ok([&key[..], items.as_struct().columns()].concat())
 }

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use anyhow::{Result, bail};
 use ecglake_analysis::Params;
-use ecglake_udfs::METHOD_VERSION;
+use ecglake_tables::{METHOD_VERSION, Models};
 
 use super::AnalyzeOptions;
 use crate::error::usage;
@@ -61,8 +61,20 @@ fn by_name(params: &Params) -> BTreeMap<String, String> {
     entries.map(|(name, value)| (name.into(), value)).collect()
 }
 
-impl Run {
-    pub fn params(&self) -> Result<Params> {
+/// What a run's entry in the manifest means to this release.
+pub(crate) trait RunExt {
+    fn params(&self) -> Result<Params>;
+
+    /// Whether this release, with these models, gives the run's numbers.
+    fn is_repeatable(&self, models: &Models) -> bool;
+}
+
+impl RunExt for Run {
+    fn is_repeatable(&self, models: &Models) -> bool {
+        self.method_version == METHOD_VERSION && self.models == models.versions()
+    }
+
+    fn params(&self) -> Result<Params> {
         let mut params = Params::default();
         self.parameters
             .iter()

@@ -31,7 +31,11 @@ impl SessionArgs {
                 .transpose()?
                 .flatten(),
         };
-        let session = Lake::open(&self.lake.lake)?.on(cluster).session(&options)?;
+        let lake = Lake::open(&self.lake.lake)?;
+        let session = lake.session(&options)?;
+        if let Some(cluster) = cluster {
+            cluster.attach(&session, &lake, &options)?;
+        }
         for table in &self.tables {
             let (name, file) = table
                 .split_once('=')

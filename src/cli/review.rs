@@ -6,7 +6,7 @@ use clap::Args;
 use super::args::SessionArgs;
 use super::{Console, Done, jobs};
 use crate::Lake;
-use crate::review::{Desk, Server};
+use crate::review::{ReviewService, Server};
 
 #[derive(Args)]
 pub(super) struct ReviewArgs {
@@ -20,10 +20,10 @@ pub(super) struct ReviewArgs {
 pub(super) fn review(args: ReviewArgs, console: &Console) -> Result<Done> {
     let lake = Lake::open(&args.session.lake.lake)?;
     let models = jobs::models(args.session.model.as_deref())?;
-    let desk = Desk::try_new(lake, models, Box::new(move || args.session.open()))?;
+    let service = ReviewService::try_new(lake, models, Box::new(move || args.session.open()))?;
     let server = Server::bind(args.port.unwrap_or(0))?;
     console.tell("Open this address in a browser. Whoever has it can see and edit the lake. Ctrl-C ends the review.");
     console.report(format!("{}\n", server.address()?));
-    server.serve(desk, console)?;
+    server.serve(service, console)?;
     Ok(Done::Fully)
 }

@@ -11,6 +11,7 @@ use ecglake_simulator::{Conduction, Episode, Rhythm, Simulation};
 use super::{Console, Done};
 use crate::Observer;
 use crate::error::usage;
+use crate::export::sink::Sink;
 use crate::observer::carry_on;
 use crate::store::{Location, Store};
 use crate::workers::Workers;
@@ -199,7 +200,7 @@ impl SimulateArgs {
     }
 
     /// Writes one ECG, and gives its lines of the truth file.
-    fn write(&self, seed: u64, store: &mut Store) -> Result<String> {
+    fn write(&self, seed: u64, store: &mut Sink) -> Result<String> {
         let (simulation, stem) = (self.simulation(seed), format!("sim{seed:06}"));
         let mut recording = simulation
             .recording()
@@ -251,7 +252,7 @@ pub(super) fn simulate(args: &SimulateArgs, console: &Console) -> Result<Done> {
     };
     let mut tasks = Workers::start()?.queue();
     for first in (args.seed..end).step_by(TASK_ECGS as usize) {
-        let (args, mut store) = (args.clone(), store.clone());
+        let (args, mut store) = (args.clone(), Sink(store.clone()));
         let task = move || {
             (first..end.min(first.saturating_add(TASK_ECGS)))
                 .map(|seed| args.write(seed, &mut store))

@@ -3,10 +3,13 @@
 use std::net::SocketAddr;
 
 use anyhow::Result;
+use futures::future::BoxFuture;
 
 use crate::error::usage;
-use crate::{Key, Lake, Observer};
+use crate::lake::remote::Remote;
+use crate::{Key, Lake, Observer, Session, SessionOptions};
 
+#[derive(Debug)]
 pub(crate) enum Cluster {}
 
 fn absent<T>() -> Result<T> {
@@ -20,11 +23,23 @@ impl Cluster {
     pub fn connect(_url: &str, _: &dyn Observer) -> Result<Self> {
         absent()
     }
+
+    pub fn attach(&self, _: &Session, _: &Lake, _: &SessionOptions) -> Result<()> {
+        match *self {}
+    }
 }
 
-impl Lake {
-    pub(crate) fn on(self, _: Option<Cluster>) -> Self {
-        self
+impl Remote for Cluster {
+    fn threads(&self) -> usize {
+        match *self {}
+    }
+
+    fn job(&self) -> &str {
+        match *self {}
+    }
+
+    fn submit(&self, _: Vec<u8>) -> BoxFuture<'static, Result<Vec<u8>>> {
+        match *self {}
     }
 }
 

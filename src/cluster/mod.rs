@@ -1,37 +1,25 @@
 //! Jobs and queries on Apache DataFusion Ballista.
-//!
-//! The client stays the lake's only writer. It sends out [`Work`], for which an
-//! executor stages parts under fresh names, and it commits the parts that an
-//! answer names. So work that runs twice, or is lost, leaves no trace in a table.
 
 mod client;
 mod codec;
 mod executor;
-mod host;
 mod logging;
-mod orders;
 mod query;
-mod recent;
 mod scheduler;
 mod work;
 
-use std::ffi::OsString;
-use std::sync::LazyLock;
+use std::sync::{Arc, LazyLock};
 
-use anyhow::{Context, Result};
-use ecglake_udfs::{METHOD_VERSION, Models};
-use serde::{Deserialize, Serialize};
+use anyhow::Result;
+use ecglake_tables::{METHOD_VERSION, Models};
 
-use crate::Lake;
-use crate::store::Location;
+use crate::sql::Elsewhere;
+use crate::tasks::{Held, Host, Place};
+use crate::{Lake, Session, SessionOptions};
 pub(crate) use client::Cluster;
 pub(crate) use executor::executor;
-pub(crate) use host::Host;
-pub(crate) use orders::{Order, Orders};
-pub(crate) use query::Queries;
-pub(crate) use recent::{Held, Recent};
+use query::Queries;
 pub(crate) use scheduler::scheduler;
-pub(crate) use work::Work;
 
 /// The largest plan, and the largest batch of a result.
 const MESSAGE_BYTES: usize = 512 << 20;
@@ -46,36 +34,12 @@ static VERSION: LazyLock<String> = LazyLock::new(|| {
     format!("ecglake/{release}+{METHOD_VERSION}.{models}")
 });
 
-impl Lake {
-    /// Has this cluster do the lake's jobs and queries.
-    pub(crate) fn on(self, cluster: Option<Cluster>) -> Self {
-        Self { cluster, ..self }
-    }
-}
-
-/// A [`Location`] as another machine finds it. It holds no credential.
-#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
-pub(crate) enum Place {
-    Disk(OsString),
-    Bucket { bucket: String, key: String },
-}
-
-impl Place {
-    pub fn of(location: &Location) -> Result<Self> {
-        Ok(match location.clone() {
-            Location::Disk(path) => Self::Disk(
-                std::path::absolute(path)
-                    .with_context(|| format!("cannot open {location}"))?
-                    .into(),
-            ),
-            Location::Bucket { bucket, key } => Self::Bucket { bucket, key },
-        })
-    }
-
-    pub fn location(&self) -> Location {
-        match self.clone() {
-            Self::Disk(path) => Location::Disk(path.into()),
-            Self::Bucket { bucket, key } => Location::Bucket { bucket, key },
-        }
+impl Cluster {
+    /// Has the session's queries sent here.
+    pub fn attach(&self, session: &Session, lake: &Lake, options: &SessionOptions) -> Result<()> {
+        Queries::attach(self, session, &lake.store, options)?;
+        let state = session.context.state_ref();
+        (state.write().config_mut()).set_extension(Arc::new(Elsewhere(Queries::send)));
+        Ok(())
     }
 }

@@ -18,7 +18,7 @@ use ballista_scheduler::scheduler_process::create_scheduler;
 use datafusion::execution::{FunctionRegistry, SessionState};
 use datafusion::prelude::SessionConfig;
 use datafusion_proto::protobuf::{LogicalPlanNode, PhysicalPlanNode};
-use ecglake_udfs::Models;
+use ecglake_tables::Models;
 
 use super::codec::{Codec, failure};
 use super::query::{register_lake, server_config};

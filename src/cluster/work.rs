@@ -1,10 +1,9 @@
-//! A share of a job, as a plan of one task.
+//! A task of a job, as a Ballista plan of one partition.
 
-use std::collections::HashSet;
 use std::sync::Arc;
 
 use anyhow::{Result, anyhow};
-use datafusion::arrow::array::{BinaryArray, RecordBatch};
+use datafusion::arrow::array::{AsArray, BinaryArray, RecordBatch};
 use datafusion::arrow::datatypes::{DataType, Field, Schema};
 use datafusion::common::exec_datafusion_err;
 use datafusion::common::tree_node::TreeNodeRecursion;
@@ -15,63 +14,51 @@ use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use datafusion::physical_plan::{
     DisplayAs, DisplayFormatType, ExecutionPlan, Partitioning, PlanProperties,
 };
+use futures::future::BoxFuture;
 use futures::{TryStreamExt, stream};
-use serde::{Deserialize, Serialize};
 
-use super::{Host, Place, logging};
+use super::{Cluster, logging};
 use crate::error::describe;
-use crate::lake::edit::Among;
-use crate::lake::manifest::{Part, staged};
-use crate::lake::writer::Writer;
+use crate::lake::remote::Remote;
+use crate::tasks::{Answer, Host, Request, Staged, Task, Trim};
 use crate::workers::spawn_alone;
 use crate::{analyze, ingest};
 
 /// An answer travels in rows of this size.
 const ROW_BYTES: usize = 1 << 20;
 
-#[derive(Serialize, Deserialize)]
-pub(crate) enum Work {
-    Read(ingest::remote::Share),
-    Measure(analyze::share::Share),
-    /// Write a part of `signals` and its index again, without these ECGs.
-    Trim(Part, HashSet<String>),
-}
-
-#[derive(Serialize, Deserialize)]
-pub(super) struct Request {
-    pub lake: Place,
-    /// The lake's last commit, after which the parts are named.
-    pub commit: u64,
-    pub work: Work,
-}
-
-/// The staged parts and what the work found, or why it failed.
-pub(super) type Answer = Result<(Vec<Part>, Vec<u8>), String>;
-
-impl Request {
-    fn perform(self, host: &Host) -> Result<(Vec<Part>, Vec<u8>)> {
-        let mut lake = Writer::for_staging(&host.lake(&self.lake)?, self.commit);
-        let (found, did) = match self.work {
-            Work::Read(share) => {
-                let did = format!("read {} files", share.files());
-                (postcard::to_stdvec(&share.read(&mut lake, host)?)?, did)
-            }
-            Work::Measure(share) => {
-                let tally = share.measure(&mut lake, host)?;
-                let did = format!("measured {} segments", tally.segments());
-                (postcard::to_stdvec(&tally)?, did)
-            }
-            Work::Trim(part, ids) => {
-                lake.rewrite_signals(&[part], |batch| Among::ids(&ids).drop(&batch))?;
-                (Vec::new(), format!("left out {} ECGs", ids.len()))
-            }
-        };
-        for part in &lake.next().parts {
-            lake.store.sync(&staged(&part.path))?;
-        }
-        logging::tell(&did);
-        Ok((lake.into_staged(), found))
+impl Remote for Cluster {
+    fn threads(&self) -> usize {
+        self.threads()
     }
+
+    fn job(&self) -> &str {
+        self.session()
+    }
+
+    fn submit(&self, request: Vec<u8>) -> BoxFuture<'static, Result<Vec<u8>>> {
+        let cluster = self.clone();
+        Box::pin(async move {
+            let plan = Arc::new(WorkExec::new(request.into(), None));
+            let mut answer = Vec::new();
+            for batch in cluster.collect(plan).await? {
+                let pieces = batch.column(0).as_binary::<i32>().iter().flatten();
+                pieces.for_each(|piece| answer.extend_from_slice(piece));
+            }
+            Ok(answer)
+        })
+    }
+}
+
+fn perform(request: &Request, host: &Host) -> Result<Staged> {
+    let (staged, did) = match request.kind.as_str() {
+        ingest::remote::Partition::KIND => request.perform::<ingest::remote::Partition>(host),
+        analyze::Partition::KIND => request.perform::<analyze::Partition>(host),
+        Trim::KIND => request.perform::<Trim>(host),
+        other => Err(anyhow!("there is no task '{other}'")),
+    }?;
+    logging::tell(&did);
+    Ok(staged)
 }
 
 /// Its rows are the pieces of an [`Answer`].
@@ -105,7 +92,7 @@ impl WorkExec {
                 .host
                 .as_ref()
                 .ok_or(anyhow!("only an executor can work"))?;
-            postcard::from_bytes::<Request>(&self.request)?.perform(host)
+            perform(&postcard::from_bytes(&self.request)?, host)
         };
         perform().map_err(|error| describe(&error))
     }

@@ -7,9 +7,10 @@ use anyhow::Result;
 use datafusion::arrow::array::{AsArray, RecordBatch};
 use datafusion::arrow::datatypes::{Int32Type, Int64Type};
 use ecglake_analysis::{MarkedBeat, Params};
-use ecglake_udfs::Anno;
+use ecglake_tables::Anno;
 
 use super::braveheart::{ANNO, ANNO_JOINS, NUM_PARAMETERS, RESOLVED, effective};
+use crate::analyze::RunExt;
 use crate::lake::parquet::{column, numbers, texts};
 use crate::observer::carry_on;
 use crate::store::{Location, Store};

@@ -9,12 +9,13 @@ use datafusion::arrow::datatypes::{
     DataType, Field, FieldRef, Float64Type, Int64Type, Schema, SchemaRef,
 };
 use ecglake_analysis::{Column, Kind, Params, parameters, quality_columns, result_columns};
-use ecglake_udfs::Anno;
-use ecglake_udfs::tables::{Cell, field};
+use ecglake_tables::Anno;
+use ecglake_tables::{Cell, field};
 
 use super::Batches;
 use super::cells::{NULL_TEXT, NUMBERS};
 use crate::Session;
+use crate::analyze::RunExt;
 use crate::error::usage;
 use crate::lake::manifest::Run;
 use crate::lake::parquet::{column, numbers, texts};

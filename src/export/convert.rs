@@ -10,7 +10,7 @@ use datafusion::arrow::array::{AsArray, RecordBatch};
 use datafusion::arrow::datatypes::{Float64Type, Int64Type, TimestampMicrosecondType};
 use ecglake_formats::write::{self, Format};
 use ecglake_formats::{DeviceMeasurements, Metadata, Recording, SampleReader, Samples, Sex};
-use ecglake_udfs::signals::Segment;
+use ecglake_tables::signals::Segment;
 
 use super::anno::Stems;
 use crate::error::usage;
@@ -19,7 +19,7 @@ use crate::lake::rows::IndexRow;
 use crate::lake::signals::index_rows;
 use crate::lake::table::Table;
 use crate::observer::carry_on;
-use crate::shelf::Shelf;
+use crate::segment_reader::SegmentReader;
 use crate::store::{Location, Store};
 use crate::{Observer, Session};
 
@@ -107,14 +107,14 @@ fn convert(
     }
 
     observer.begin("Converting", Some(order.len() as u64));
-    let shelf = Arc::new(Shelf::new(&session.snapshot)?);
-    let mut store = Store::create(&Location::parse(folder)?)?;
+    let reader = Arc::new(SegmentReader::new(&session.snapshot)?);
+    let mut store = super::sink::Sink(Store::create(&Location::parse(folder)?)?);
     let (mut stems, mut summary) = (Stems::default(), ConvertSummary::default());
     for id in order {
         let (batch, row) = &ecgs[&id];
         let mut places = places.remove(&id).unwrap_or_default();
         places.sort_by_key(|place| place.segment);
-        let mut recording = recording(batch, *row, places, &shelf)?;
+        let mut recording = recording(batch, *row, places, &reader)?;
         let stem = stems.of(texts(batch, "source_path")?.value(*row), &id, |c| {
             c.is_ascii_alphanumeric() || c == '-'
         });
@@ -134,7 +134,7 @@ fn recording(
     ecgs: &RecordBatch,
     row: usize,
     places: Vec<IndexRow>,
-    shelf: &Arc<Shelf>,
+    reader: &Arc<SegmentReader>,
 ) -> Result<Recording> {
     let row = ecgs.slice(row, 1);
     let text = |name| {
@@ -182,7 +182,7 @@ fn recording(
             .map(str::to_owned)
             .collect(),
     };
-    let first = shelf.fetch(places.first().context("an ECG has no segment")?)?;
+    let first = reader.fetch(places.first().context("an ECG has no segment")?)?;
     Ok(Recording {
         format: "lake",
         sample_rate_hz: first.sample_rate_hz,
@@ -197,7 +197,7 @@ fn recording(
         metadata,
         warnings: Vec::new(),
         samples: Box::new(StoredSamples {
-            shelf: Arc::clone(shelf),
+            reader: Arc::clone(reader),
             places,
             length: first.num_samples() as u64,
             current: first,
@@ -206,7 +206,7 @@ fn recording(
 }
 
 struct StoredSamples {
-    shelf: Arc<Shelf>,
+    reader: Arc<SegmentReader>,
     places: Vec<IndexRow>,
     /// Of every segment but the last.
     length: u64,
@@ -227,7 +227,7 @@ impl SampleReader for StoredSamples {
         for number in segment_of(range.start)..=segment_of(range.end.saturating_sub(1)) {
             if self.current.number as u64 != number {
                 self.current = self
-                    .shelf
+                    .reader
                     .fetch(&self.places[number as usize])
                     .map_err(io::Error::other)?;
             }

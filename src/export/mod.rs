@@ -5,6 +5,7 @@ mod braveheart;
 mod cells;
 mod convert;
 pub(crate) mod csv;
+pub(crate) mod sink;
 mod xlsx;
 
 use std::sync::Arc;
@@ -16,6 +17,7 @@ use datafusion::arrow::ipc::writer::FileWriter;
 
 use crate::error::usage;
 use crate::lake::parquet::PartWriter;
+use crate::lake::table::Content;
 use crate::observer::carry_on;
 use crate::sql::help::dictionary;
 use crate::store::{Location, Store};
@@ -255,7 +257,8 @@ fn write(
     match format {
         Format::Parquet => {
             let schema = cells::portable_schema(schema);
-            let mut file = PartWriter::new(upload, name.into(), Arc::clone(&schema))?;
+            let mut file =
+                PartWriter::new(upload, name.into(), Arc::clone(&schema), Content::Rows)?;
             batches
                 .into_iter()
                 .try_for_each(|batch| file.write(&cells::portable(&batch?, &schema)?))?;

@@ -9,7 +9,7 @@ use datafusion::arrow::array::{Array, ArrayRef, BooleanArray, RecordBatch, Strin
 use datafusion::arrow::compute::filter_record_batch;
 use datafusion::arrow::datatypes::Float64Type;
 use ecglake_formats::Sex;
-use ecglake_udfs::signals::{Segment, segment_ranges};
+use ecglake_tables::signals::{Segment, segment_ranges};
 
 use super::read::Signal;
 use crate::Observer;
@@ -22,6 +22,7 @@ use crate::lake::signals::{PART_BYTES, ROW_GROUP_SAMPLES, RowGroup, SignalsWrite
 use crate::lake::table::Table;
 use crate::lake::writer::{COMMIT_INTERVAL, Writer};
 use crate::observer::carry_on;
+use crate::removal::{remove_analyses, remove_ecgs};
 use crate::workers::Queue;
 
 const ROW_GROUP_ROWS: usize = 256;
@@ -47,7 +48,6 @@ pub(super) struct Changes {
 
 pub(super) struct Batch {
     pub changes: Changes,
-    #[cfg(feature = "cluster")]
     pub staged: super::remote::Staged,
     gathered: Vec<Segment>,
     gathered_samples: u64,
@@ -61,7 +61,6 @@ impl Batch {
     pub fn new(encoding: Queue<Result<RowGroup>>) -> Self {
         Self {
             changes: Changes::default(),
-            #[cfg(feature = "cluster")]
             staged: Default::default(),
             gathered: Vec::new(),
             gathered_samples: 0,
@@ -91,7 +90,6 @@ impl Batch {
         };
         match signal {
             Signal::Decoded(segments) => segments.into_iter().try_for_each(store)?,
-            #[cfg(feature = "cluster")]
             Signal::Staged => {}
             Signal::Long(mut recording) => {
                 for (number, range) in segment_ranges(&recording).enumerate() {
@@ -148,7 +146,6 @@ impl Batch {
         // First, because an ECG that one file gave up may come back from another.
         changes.remove_outdated(lake)?;
         self.close_signals(lake)?;
-        #[cfg(feature = "cluster")]
         std::mem::take(&mut self.staged).add_to(lake, observer)?;
         changes.append(lake)?;
         lake.commit()?;
@@ -175,13 +172,14 @@ impl Changes {
             .collect();
         // Files of `signals` that this batch has filled are set aside meanwhile.
         lake.remove(|part| fresh.contains(part));
-        lake.remove_ecgs(&self.removed)?;
+        remove_ecgs(lake, &self.removed)?;
         fresh.into_iter().for_each(|part| lake.add_finished(part));
 
         let annotated: HashSet<_> = self.annotations.keys().cloned().collect();
         lake.remove_rows(Table::Annotations, Among::ids(&annotated))?;
         let new: HashSet<_> = self.ecgs.iter().map(|row| &row.ecg_id).collect();
-        lake.remove_analyses(
+        remove_analyses(
+            lake,
             &annotated
                 .into_iter()
                 .filter(|id| !new.contains(id))
@@ -248,7 +246,7 @@ impl Changes {
                 )?)
             })?;
         }
-        lake.remove_analyses(&stale)
+        remove_analyses(lake, &stale)
     }
 }
 

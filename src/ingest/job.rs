@@ -22,8 +22,7 @@ const PLAN_FILES: usize = 2048;
 
 enum Reading {
     Here(Queue<Vec<Outcome>>),
-    #[cfg(feature = "cluster")]
-    Elsewhere(super::remote::Shares),
+    Elsewhere(super::remote::Partitions),
 }
 
 pub(super) struct Job<'a> {
@@ -44,7 +43,7 @@ struct Verdict {
     format: Option<String>,
     reason: Option<String>,
     /// Whether to read the file again next time, changed or not.
-    passing: bool,
+    transient: bool,
 }
 
 impl Verdict {
@@ -54,7 +53,7 @@ impl Verdict {
             ecg_id: None,
             format: None,
             reason: None,
-            passing: false,
+            transient: false,
         }
     }
 }
@@ -116,15 +115,13 @@ impl<'a> Job<'a> {
         match reading {
             Reading::Here(queue) => tasks(units)
                 .try_for_each(|task| self.enter_all(queue.push(task).into_iter().flatten())),
-            #[cfg(feature = "cluster")]
-            Reading::Elsewhere(shares) => shares.read(units, self),
+            Reading::Elsewhere(partitions) => partitions.read(units, self),
         }
     }
 
     fn begin_reading(&self) -> Reading {
-        #[cfg(feature = "cluster")]
-        if let Some(cluster) = &self.lake.cluster {
-            return Reading::Elsewhere(super::remote::Shares::new(cluster));
+        if let Some(remote) = &self.lake.remote {
+            return Reading::Elsewhere(super::remote::Partitions::new(remote));
         }
         Reading::Here(self.workers.queue().with_one_ahead())
     }
@@ -134,8 +131,7 @@ impl<'a> Job<'a> {
             Reading::Here(mut queue) => {
                 self.enter_all(std::iter::from_fn(|| queue.pop()).flatten())
             }
-            #[cfg(feature = "cluster")]
-            Reading::Elsewhere(shares) => shares.finish(self),
+            Reading::Elsewhere(partitions) => partitions.finish(self),
         }
     }
 
@@ -187,7 +183,9 @@ impl<'a> Job<'a> {
                     ..Verdict::new(Status::Skipped)
                 })
             }
-            Found::Failed { reason, passing } => Some(self.enter_failure(&unit, reason, passing)),
+            Found::Failed { reason, transient } => {
+                Some(self.enter_failure(&unit, reason, transient))
+            }
         };
 
         match verdict {
@@ -282,7 +280,7 @@ impl<'a> Job<'a> {
     }
 
     /// An ECG that the file gave before stays: bad input loses nothing.
-    fn enter_failure(&mut self, unit: &Unit, mut reason: String, passing: bool) -> Verdict {
+    fn enter_failure(&mut self, unit: &Unit, mut reason: String, transient: bool) -> Verdict {
         let held = unit.leader.known.as_ref().and_then(|known| known.holds);
         if held.is_some() {
             reason += "; the ECG that the file held before stays in the lake";
@@ -293,7 +291,7 @@ impl<'a> Job<'a> {
         self.report(self.setup.stored_path(path), ecg_id.clone(), reason);
         Verdict {
             ecg_id,
-            passing,
+            transient,
             ..Verdict::new(Status::Failed)
         }
     }
@@ -339,7 +337,8 @@ impl<'a> Job<'a> {
                 format: verdict.format,
                 reason: verdict.reason,
                 size_bytes: listing.entries[member.entry].size,
-                fingerprint: (!verdict.passing).then(|| listing.fingerprint(member.entry, &needs)),
+                fingerprint:
+                    (!verdict.transient).then(|| listing.fingerprint(member.entry, &needs)),
                 hints: self.setup.hints,
                 needs,
             }));

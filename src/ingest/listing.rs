@@ -81,7 +81,6 @@ pub(super) enum Container {
     },
     Zip(Zip),
     Tar(Arc<dyn File>),
-    #[cfg(feature = "cluster")]
     Distant(super::remote::Distant),
 }
 
@@ -167,7 +166,6 @@ impl Listing {
 
     /// The other entries that a header names.
     pub fn companions(&self, header: usize) -> Vec<usize> {
-        #[cfg(feature = "cluster")]
         if let Container::Distant(distant) = &self.container {
             return distant.companions.get(&header).cloned().unwrap_or_default();
         }

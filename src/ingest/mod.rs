@@ -8,7 +8,6 @@ mod ledger;
 mod listing;
 mod plan;
 mod read;
-#[cfg(feature = "cluster")]
 pub(crate) mod remote;
 mod source;
 mod summary;
@@ -19,9 +18,8 @@ use crate::error::usage;
 use crate::lake::table::Table;
 use crate::lake::writer::{BATCH_SIZE, Writer};
 use crate::privacy::{Key, short};
-use crate::{Lake, Observer};
+use crate::{Error, Lake, Observer};
 pub use summary::IngestSummary;
-pub(crate) use summary::QUOTED_FAILURES;
 
 const CSV_PARAMS: &str = "generic_csv_params.csv";
 
@@ -159,14 +157,18 @@ fn settle_privacy(lake: &mut Writer, key: Option<&Key>) -> Result<()> {
     let location = &lake.store.location;
     match (&lake.next().key_check, key.map(Key::check)) {
         (None, Some(check)) if is_empty => lake.set_key_check(Some(check)),
-        (None, Some(_)) => bail!(
+        (None, Some(_)) => bail!(Error::Incompatible(format!(
             "{location} holds identified data, and a lake is never mixed; de-identify into a new lake"
-        ),
+        ))),
         (Some(_), None) => {
-            bail!("{location} is de-identified, and a lake is never mixed; add --deidentify")
+            bail!(Error::Incompatible(format!(
+                "{location} is de-identified, and a lake is never mixed; add --deidentify"
+            )))
         }
         (Some(stored), Some(check)) if *stored != check => {
-            bail!("{location} was de-identified with another key")
+            bail!(Error::Incompatible(format!(
+                "{location} was de-identified with another key"
+            )))
         }
         _ => {}
     }

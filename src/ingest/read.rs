@@ -4,8 +4,8 @@ use std::io;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use ecglake_formats::{Error, Folder, Recording};
-use ecglake_udfs::Anno;
-use ecglake_udfs::signals::{Identity, Segment, segment_ranges};
+use ecglake_tables::Anno;
+use ecglake_tables::signals::{Identity, Segment, segment_ranges};
 
 use super::archive::{Unpacked, unpack};
 use super::listing::{Origin, View, prefetch};
@@ -27,7 +27,7 @@ pub(super) enum Found {
     Failed {
         reason: String,
         /// Whether the same file may be readable next time.
-        passing: bool,
+        transient: bool,
     },
 }
 
@@ -43,7 +43,6 @@ pub(super) enum Signal {
     /// Too long to hold, and so decoded again as it is stored.
     Long(Box<Recording>),
     /// An executor has written it.
-    #[cfg(feature = "cluster")]
     Staged,
 }
 
@@ -90,21 +89,21 @@ fn read_units(units: Vec<Unit>) -> Vec<Outcome> {
             Ok(Err(Error::Io(error))) if error.kind() == io::ErrorKind::InvalidData => {
                 Found::Failed {
                     reason: error.to_string(),
-                    passing: false,
+                    transient: false,
                 }
             }
             Ok(Err(Error::Io(error))) => Found::Failed {
                 reason: format!("cannot be read: {error}"),
-                passing: true,
+                transient: true,
             },
             Ok(Err(error)) => Found::Failed {
                 reason: error.to_string(),
-                passing: false,
+                transient: false,
             },
             Err(_) => Found::Failed {
                 reason: "ecglake failed on this file through a fault of its own; please report it"
                     .into(),
-                passing: false,
+                transient: false,
             },
         };
         let needs = view.needs();

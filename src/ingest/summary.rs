@@ -1,7 +1,6 @@
 //! Accounts for every file that a job saw.
 
-/// How many failures a summary quotes.
-pub(crate) const QUOTED_FAILURES: usize = 10;
+use crate::lake::rows::QUOTED_FAILURES;
 
 /// What became of the files. Each counts in exactly one of the first eight fields.
 #[derive(Clone, Debug, Default, PartialEq)]

@@ -9,7 +9,7 @@ use anyhow::{Context, Result};
 use chrono::NaiveDateTime;
 use datafusion::arrow::array::{Array, RecordBatch};
 use datafusion::arrow::datatypes::{Int32Type, TimestampMicrosecondType};
-use ecglake_udfs::tables::{self, Columns};
+use ecglake_tables::{self as tables, Columns};
 use serde::Serialize;
 
 use super::parquet::{numbers, texts};

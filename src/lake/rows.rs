@@ -4,14 +4,13 @@ use std::sync::{Arc, LazyLock};
 
 use datafusion::arrow::datatypes::{DataType, Fields, Schema, SchemaRef};
 use ecglake_formats::{DeviceMeasurements, Metadata, Sex};
-use ecglake_udfs::tables::{self, Columns};
+use ecglake_tables::{self as tables, Columns};
 use serde::{Deserialize, Serialize};
 
 use super::manifest::Run;
 
 /// One recording.
-#[derive(Clone)]
-#[cfg_attr(feature = "cluster", derive(Serialize, Deserialize))]
+#[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct EcgRow {
     pub ecg_id: String,
     pub source_path: String,
@@ -206,6 +205,9 @@ pub(crate) static FILES: LazyLock<Columns<FileRow>> = LazyLock::new(|| {
             },
         )
 });
+
+/// How many failures a job's summary quotes.
+pub(crate) const QUOTED_FAILURES: usize = 10;
 
 /// One failure.
 #[derive(Serialize, Deserialize)]

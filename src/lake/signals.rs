@@ -3,13 +3,13 @@
 
 use std::sync::LazyLock;
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::datatypes::Int32Type;
-use ecglake_udfs::signals::{self, Segment};
+use ecglake_storage::encoding::{Encoded, Encoder};
+use ecglake_tables::signals::{self, Segment};
 
-use super::encoding::{Encoded, Encoder};
-use super::manifest::Part;
+use super::manifest::{Manifest, Part};
 use super::parquet::{PartWriter, numbers, texts};
 use super::rows::{INDEX, IndexRow};
 use super::table::Table;
@@ -27,7 +27,11 @@ pub(crate) struct RowGroup {
 }
 
 static ENCODER: LazyLock<Encoder> = LazyLock::new(|| {
-    let file = Encoder::begin(std::io::sink(), Table::Signals.schema());
+    let file = Encoder::begin(
+        std::io::sink(),
+        Table::Signals.schema(),
+        Table::Signals.content(),
+    );
     file.expect("Parquet has every type of `signals`").0
 });
 
@@ -114,8 +118,16 @@ pub(crate) fn index_rows(batch: &RecordBatch) -> Result<Vec<IndexRow>> {
     Ok((0..batch.num_rows()).map(row).collect())
 }
 
+/// The part of `signals` that the index calls `name`.
+pub(crate) fn signals_named<'a>(manifest: &'a Manifest, name: &str) -> Result<&'a Part> {
+    let found = manifest
+        .parts_of(Table::Signals)
+        .find(|part| part.name() == name);
+    found.with_context(|| format!("the index names signals/{name}, which the manifest lacks"))
+}
+
 impl Writer {
-    pub(super) fn remove_with_index(&mut self, signals: &Part) {
+    pub fn remove_with_index(&mut self, signals: &Part) {
         self.remove(|part| {
             part.name() == signals.name()
                 && (part.is_of(Table::Signals) || part.is_of(Table::Index))

@@ -1,22 +1,38 @@
 //! The stored tables.
 
-use datafusion::arrow::datatypes::SchemaRef;
-use ecglake_udfs::tables;
+use std::sync::LazyLock;
 
-use super::{reviews, rows};
-use crate::monitor;
+use datafusion::arrow::datatypes::SchemaRef;
+pub(crate) use ecglake_storage::table::Content;
+use ecglake_storage::table::{Declaration, Named};
+use ecglake_tables::signals::SIGNALS;
+use ecglake_tables::{DERIVED, Derived, derived, keyed_schema, rhythm};
+
+use super::{monitoring, reviews, rows};
+
+/// What storage knows of each table.
+pub(super) static DECLARATIONS: LazyLock<Vec<Declaration>> = LazyLock::new(|| {
+    let declare = |table: Table| Declaration {
+        name: table.name(),
+        schema: table.schema(),
+        is_public: !Table::INTERNAL.contains(&table),
+        content: table.content(),
+    };
+    Table::public()
+        .chain(Table::INTERNAL)
+        .map(declare)
+        .collect()
+});
 
 /// A folder of Parquet files with one schema.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Table {
     Ecgs,
     Signals,
     Files,
     Annotations,
-    Results,
-    Beats,
-    Medians,
-    Quality,
+    /// One that a successful analysis writes.
+    OfRun(&'static Derived),
     Errors,
     Runs,
     Rhythm,
@@ -37,34 +53,30 @@ pub(crate) enum Table {
 use Table::*;
 
 impl Table {
-    pub const ALL: [Table; 18] = [
-        Ecgs,
-        Signals,
-        Files,
-        Annotations,
-        Results,
-        Beats,
-        Medians,
-        Quality,
-        Errors,
-        Runs,
-        Rhythm,
-        RhythmBeats,
-        Reviews,
-        Index,
-        Withdrawn,
-        Fragments,
-        MonitorSettings,
-        Baselines,
-    ];
-    /// Those that users read.
-    pub const PUBLIC: [Table; 13] = *Self::ALL.first_chunk().unwrap();
-    /// Those that a successful analysis writes.
-    pub const ANALYSIS: [Table; 4] = [Results, Beats, Medians, Quality];
-    /// Those with a folder for each run.
-    pub const PER_RUN: [Table; 5] = [Results, Beats, Medians, Quality, Errors];
+    pub const RESULTS: Table = OfRun(&derived::RESULTS);
+    pub const BEATS: Table = OfRun(&derived::BEATS);
+    pub const MEDIANS: Table = OfRun(&derived::MEDIANS);
+    pub const QUALITY: Table = OfRun(&derived::QUALITY);
     /// Those that hold what `monitor` found.
     pub const MONITORING: [Table; 3] = [Rhythm, RhythmBeats, Fragments];
+    /// Those that only ecglake reads.
+    const INTERNAL: [Table; 5] = [Index, Withdrawn, Fragments, MonitorSettings, Baselines];
+
+    /// Those that users read.
+    pub fn public() -> impl Iterator<Item = Table> {
+        let sources = [Ecgs, Signals, Files, Annotations].into_iter();
+        (sources.chain(Self::per_run())).chain([Runs, Rhythm, RhythmBeats, Reviews])
+    }
+
+    /// Those that a successful analysis writes.
+    pub fn derived() -> impl Iterator<Item = Table> {
+        DERIVED.iter().copied().map(OfRun)
+    }
+
+    /// Those with a folder for each run.
+    pub fn per_run() -> impl Iterator<Item = Table> {
+        Self::derived().chain([Errors])
+    }
 
     /// Its name in SQL, and its folder.
     pub fn name(self) -> &'static str {
@@ -73,10 +85,7 @@ impl Table {
             Signals => "signals",
             Files => "files",
             Annotations => "annotations",
-            Results => "results",
-            Beats => "beats",
-            Medians => "medians",
-            Quality => "quality",
+            OfRun(table) => table.name,
             Errors => "errors",
             Runs => "runs",
             Rhythm => "rhythm",
@@ -95,27 +104,38 @@ impl Table {
         format!("{}/{run}", self.name())
     }
 
+    pub fn content(self) -> Content {
+        match self {
+            Signals => Content::Counts,
+            table if table == Self::MEDIANS => Content::Floats,
+            _ => Content::Rows,
+        }
+    }
+
     /// The columns of the files that this release writes.
     pub fn schema(self) -> SchemaRef {
         match self {
             Ecgs => rows::ECGS.schema(),
-            Signals => tables::signals(),
+            Signals => SIGNALS.schema(),
             Files => rows::FILES.schema(),
             Annotations => rows::ANNOTATIONS.schema(),
-            Results => rows::analysis_schema(tables::results()),
-            Beats => rows::analysis_schema(tables::beats()),
-            Medians => rows::analysis_schema(tables::medians()),
-            Quality => rows::analysis_schema(tables::quality()),
+            OfRun(table) => rows::analysis_schema(table.fields()),
             Errors => rows::ERRORS.schema(),
             Runs => rows::RUNS.schema(),
-            Rhythm => monitor::rhythm_schema(),
-            RhythmBeats => monitor::keyed_schema(&[tables::rhythm::beats()]),
-            Fragments => monitor::keyed_schema(&[tables::rhythm::features()]),
-            MonitorSettings => monitor::SETTINGS.schema(),
-            Baselines => monitor::NAMED.schema(),
+            Rhythm => monitoring::rhythm_schema(),
+            RhythmBeats => keyed_schema(&[rhythm::beats()]),
+            Fragments => keyed_schema(&[rhythm::features()]),
+            MonitorSettings => monitoring::SETTINGS.schema(),
+            Baselines => monitoring::NAMED.schema(),
             Reviews => reviews::REVIEWS.schema(),
             Index => rows::INDEX.schema(),
             Withdrawn => rows::WITHDRAWN.schema(),
         }
+    }
+}
+
+impl Named for Table {
+    fn name(self) -> &'static str {
+        self.name()
     }
 }

@@ -1,264 +1,69 @@
-//! Changes a lake, all or nothing.
-//!
-//! New parts are written to the staging folder. Publishing a manifest commits
-//! them. Then the commit is applied: replaced parts are deleted, and only after
-//! that are new ones moved into the tables' folders, so that a program reading
-//! the folders never meets a row twice. The next writer finishes whatever a
-//! crash left unapplied, and discards whatever was not committed.
+//! A writer of ecglake's tables.
 
-use std::collections::{BTreeMap, HashSet};
-use std::io::ErrorKind::{DirectoryNotEmpty, NotFound};
+use std::ops::{Deref, DerefMut};
+use std::sync::Arc;
 
-use anyhow::{Context, Result, ensure};
-use datafusion::arrow::array::RecordBatch;
-use datafusion::arrow::datatypes::SchemaRef;
-use uuid::Uuid;
+use anyhow::Result;
+use ecglake_storage::writer as storage;
+pub(crate) use ecglake_storage::writer::{BATCH_SIZE, COMMIT_INTERVAL};
 
-use super::edit::Keys;
-use super::lock::Lock;
-use super::manifest::{Manifest, Part, Run, STAGING, staged};
-use super::parquet::PartWriter;
+use super::Lake;
+use super::manifest::Part;
+use super::remote::Remote;
 use super::rows::RUNS;
-use super::snapshot::Snapshot;
-use super::table::Table;
+use super::table::{DECLARATIONS, Table};
+use crate::Observer;
 use crate::store::Store;
-use crate::{Lake, Observer};
-
-/// A job commits after this many ECGs, or after this long. That is the most
-/// that a crash can cost.
-pub(crate) const BATCH_SIZE: usize = 4096;
-pub(crate) const COMMIT_INTERVAL: std::time::Duration = std::time::Duration::from_secs(120);
 
 /// The right to change a lake, and the change that is being prepared.
 pub(crate) struct Writer {
-    pub store: Store,
-    /// The lake as last committed.
-    pub snapshot: Snapshot,
-    /// The lake as the next commit will leave it.
-    next: Manifest,
-    /// Staged files that no manifest may list.
-    uncommitted: Vec<String>,
-    pub(super) keys: Keys,
-    #[cfg(feature = "cluster")]
-    pub cluster: Option<crate::cluster::Cluster>,
-    /// An executor has none, and only stages parts.
-    lock: Option<Lock>,
+    files: storage::Writer,
+    /// Where the job's tasks are done, if not here.
+    pub remote: Option<Arc<dyn Remote>>,
 }
 
 impl Writer {
     pub fn open(lake: &Lake, observer: &dyn Observer) -> Result<Self> {
-        let store = &lake.store;
-        let lock = Lock::acquire(store, observer)?;
-        let mut manifest = Manifest::load(store)?;
-        if lock.was_taken_over() {
-            // Should the last writer wake up, its next commit now fails.
-            manifest.advance();
-            manifest.publish(store)?;
-        }
-        recover(store, &manifest)?;
         Ok(Self {
-            store: store.clone(),
-            snapshot: Snapshot::of(store, manifest.clone()),
-            next: manifest,
-            uncommitted: Vec::new(),
-            keys: Keys::default(),
-            #[cfg(feature = "cluster")]
-            cluster: lake.cluster.clone(),
-            lock: Some(lock),
+            files: storage::Writer::open(&lake.store, &DECLARATIONS, observer)?,
+            remote: lake.remote.clone(),
         })
     }
 
-    /// The lake with the changes made so far.
-    pub fn next(&self) -> &Manifest {
-        &self.next
-    }
-
-    pub fn runs(&mut self) -> &mut BTreeMap<String, Run> {
-        &mut self.next.runs
-    }
-
-    pub fn set_key_check(&mut self, check: Option<String>) {
-        self.next.key_check = check;
-    }
-
-    /// A file name that was never used, and sorts by commit.
-    pub fn new_name(&self) -> String {
-        let random = Uuid::new_v4().simple().to_string();
-        format!("{:08}-{}.parquet", self.next.version + 1, &random[..12])
-    }
-
-    /// Starts the part at `path`. It counts once it is given to [`Writer::add`].
-    pub fn begin(&mut self, path: String, schema: SchemaRef) -> Result<PartWriter> {
-        self.uncommitted.push(staged(&path));
-        let upload = self.store.upload(&staged(&path))?;
-        PartWriter::new(upload.written_back_early(&self.store), path, schema)
-    }
-
-    /// Starts a part in `folder`.
-    pub fn begin_in(&mut self, folder: &str, schema: SchemaRef) -> Result<PartWriter> {
-        self.begin(format!("{folder}/{}", self.new_name()), schema)
-    }
-
-    /// Finishes a part, and adds it unless it is empty.
-    pub fn add(&mut self, writer: PartWriter) -> Result<()> {
-        if writer.rows() > 0 {
-            self.add_finished(writer.finish()?);
-        }
-        Ok(())
-    }
-
-    pub fn add_finished(&mut self, part: Part) {
-        self.next.parts.push(part);
-    }
-
-    /// Adds rows to `folder`, as a part of their own.
-    pub fn append(&mut self, folder: &str, batch: &RecordBatch) -> Result<()> {
-        if batch.num_rows() == 0 {
-            return Ok(());
-        }
-        let mut part = self.begin_in(folder, batch.schema())?;
-        part.write(batch)?;
-        self.add(part)
-    }
-
-    pub fn remove(&mut self, unwanted: impl Fn(&Part) -> bool) {
-        self.next.parts.retain(|part| !unwanted(part));
-    }
-
-    /// Commits and applies the changes, if there are any.
-    pub fn commit(&mut self) -> Result<()> {
-        ensure!(
-            self.lock.is_some(),
-            "only the holder of the lock may commit"
-        );
-        let last = std::sync::Arc::clone(&self.snapshot.manifest);
-        if self.next.runs != last.runs {
-            self.remove(|part| part.is_of(Table::Runs));
-            let runs: Vec<_> = self.next.runs.clone().into_iter().collect();
-            self.append(Table::Runs.name(), &RUNS.batch(&runs))?;
-        }
-        self.keep_tables_readable()?;
-        if self.next.parts == last.parts && self.next.key_check == last.key_check {
-            return Ok(());
-        }
-
-        let only_in = |a: &Manifest, b: &Manifest| -> Vec<String> {
-            let others: HashSet<_> = b.parts.iter().map(|part| &part.path).collect();
-            a.parts
-                .iter()
-                .map(|part| part.path.clone())
-                .filter(|path| !others.contains(path))
-                .collect()
-        };
-        let added = only_in(&self.next, &last);
-        self.next.removed = only_in(&last, &self.next);
-        let moves: Vec<_> = added
-            .into_iter()
-            .map(|path| (staged(&path), path))
-            .collect();
-        self.store
-            .sync_with_folders(&Vec::from_iter(moves.iter().map(|(from, _)| from.as_str())))?;
-        // From here on the manifest may exist even if an error is reported.
-        let listed: HashSet<_> = moves.iter().map(|(from, _)| from).collect();
-        self.uncommitted.retain(|path| !listed.contains(path));
-        self.next.advance();
-        self.next.publish(&self.store)?;
-        self.snapshot = Snapshot::of(&self.store, self.next.clone());
-
-        self.store.delete(&self.next.removed)?;
-        self.store.rename(&moves)?;
-        self.store.delete(&std::mem::take(&mut self.uncommitted))
-    }
-
-    /// Gives each table without rows one empty file, and no other table. Most
-    /// programs refuse a folder without files.
-    fn keep_tables_readable(&mut self) -> Result<()> {
-        for table in Table::PUBLIC {
-            if self.next.parts_of(table).next().is_some() {
-                self.remove(|part| part.rows == 0 && part.is_of(table));
-            } else if !self.next.parts.iter().any(|part| part.is_of(table)) {
-                let empty = self.begin_in(table.name(), table.schema())?.finish()?;
-                self.add_finished(empty);
-            }
-        }
-        Ok(())
-    }
-}
-
-#[cfg(feature = "cluster")]
-impl Writer {
     /// Stages parts for a writer elsewhere, whose last commit is `version`.
     pub fn for_staging(store: &Store, version: u64) -> Self {
-        let manifest = Manifest {
-            version,
-            ..Manifest::default()
-        };
         Self {
-            store: store.clone(),
-            snapshot: Snapshot::of(store, manifest.clone()),
-            next: manifest,
-            uncommitted: Vec::new(),
-            keys: Keys::default(),
-            cluster: None,
-            lock: None,
+            files: storage::Writer::for_staging(store, &DECLARATIONS, version),
+            remote: None,
         }
     }
 
     /// Leaves the parts in the staging folder.
-    pub fn into_staged(mut self) -> Vec<Part> {
-        self.uncommitted.clear();
-        std::mem::take(&mut self.next.parts)
+    pub fn into_staged(self) -> Vec<Part> {
+        self.files.into_staged()
     }
 
-    /// Has parts that were staged elsewhere deleted with the next commit, unless it lists them.
-    pub fn discard_unless_adopted(&mut self, parts: &[Part]) {
-        self.uncommitted
-            .extend(parts.iter().map(|part| staged(&part.path)));
-    }
-
-    /// Adds parts that were staged elsewhere.
-    pub fn adopt(&mut self, parts: Vec<Part>) {
-        self.discard_unless_adopted(&parts);
-        self.next.parts.extend(parts);
+    /// Commits and applies the changes, with the table `runs` brought up to date.
+    pub fn commit(&mut self) -> Result<()> {
+        if self.next().runs != self.snapshot.manifest.runs {
+            self.remove(|part| part.is_of(Table::Runs));
+            let runs = Vec::from_iter(self.next().runs.clone());
+            self.append(Table::Runs.name(), &RUNS.batch(&runs))?;
+        }
+        self.files.commit()
     }
 }
 
-impl Drop for Writer {
-    fn drop(&mut self) {
-        // What stays is discarded by the next writer.
-        let _ = self.store.delete(&self.uncommitted);
+impl Deref for Writer {
+    type Target = storage::Writer;
+
+    fn deref(&self) -> &Self::Target {
+        &self.files
     }
 }
 
-impl Manifest {
-    fn advance(&mut self) {
-        self.version += 1;
-        self.token = Uuid::new_v4().to_string();
-    }
-}
-
-/// Applies the last commit, if need be, and empties the staging folder.
-fn recover(store: &Store, manifest: &Manifest) -> Result<()> {
-    store.delete(&manifest.removed)?;
-    let mut leftovers: HashSet<_> = store
-        .list(STAGING)?
-        .iter()
-        .map(|file| file.location.to_string())
-        .collect();
-    let moves: Vec<_> = (manifest.parts.iter())
-        .map(|part| (staged(&part.path), part.path.clone()))
-        .filter(|(from, _)| leftovers.remove(from))
-        .collect();
-    store.rename(&moves)?;
-    match store.folder().map(|folder| folder.join(STAGING)) {
-        // Half-written files on disk do not show in a listing.
-        Some(staging) => match std::fs::remove_dir_all(staging) {
-            // An executor may still be at work for a client that has gone.
-            Err(error) if !matches!(error.kind(), NotFound | DirectoryNotEmpty) => {
-                Err(error).with_context(|| store.cannot("delete", STAGING))
-            }
-            _ => Ok(()),
-        },
-        _ => store.delete(&Vec::from_iter(leftovers)),
+impl DerefMut for Writer {
+    fn deref_mut(&mut self) -> &mut Self::Target {
+        &mut self.files
     }
 }

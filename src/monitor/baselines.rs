@@ -2,90 +2,20 @@
 
 use std::cmp::Reverse;
 use std::collections::{HashMap, HashSet};
-use std::sync::LazyLock;
 
 use anyhow::Result;
 use datafusion::arrow::array::{Array, RecordBatch, StructArray};
 use datafusion::arrow::datatypes::{Int32Type, TimestampMicrosecondType};
 use ecglake_rhythm::{Features, Fitness, fitness};
-use ecglake_udfs::tables::Columns;
-use ecglake_udfs::tables::rhythm::read_features;
+use ecglake_tables::rhythm::read_features;
 
 use super::settings::Settings;
 use super::{monitored_ids, scan};
 use crate::lake::edit::Among;
+use crate::lake::monitoring::Baseline;
 use crate::lake::parquet::{numbers, texts};
 use crate::lake::table::Table;
 use crate::lake::writer::Writer;
-
-/// Sinus rhythm that the user names. It is parsed from `[FOR_ECG_ID=]ECG_ID[:SEGMENT]`.
-///
-/// Without a segment, it is the median of the recording's readable fragments. It serves
-/// the recording's patient, or with `FOR_ECG_ID` that one recording.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Baseline {
-    pub(super) ecg_id: String,
-    pub(super) segment: Option<i32>,
-    pub(super) for_ecg_id: Option<String>,
-}
-
-impl Baseline {
-    pub(super) fn ecg_ids(&self) -> Vec<String> {
-        std::iter::once(&self.ecg_id)
-            .chain(&self.for_ecg_id)
-            .cloned()
-            .collect()
-    }
-}
-
-impl std::str::FromStr for Baseline {
-    type Err = crate::Error;
-
-    fn from_str(text: &str) -> crate::Result<Self> {
-        let (target, place) = text
-            .split_once('=')
-            .map_or((None, text), |(target, place)| (Some(target), place));
-        let (ecg_id, segment) = place
-            .split_once(':')
-            .map_or((place, None), |(id, segment)| (id, Some(segment)));
-        let segment = segment.map(str::parse).transpose();
-        Ok(Self {
-            ecg_id: ecg_id.into(),
-            segment: segment.map_err(|_| {
-                crate::Error::Usage("expected a segment's number after the colon".into())
-            })?,
-            for_ecg_id: target.map(str::to_owned),
-        })
-    }
-}
-
-impl std::fmt::Display for Baseline {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        self.for_ecg_id
-            .iter()
-            .try_for_each(|target| write!(f, "{target}="))?;
-        f.write_str(&self.ecg_id)?;
-        self.segment
-            .iter()
-            .try_for_each(|segment| write!(f, ":{segment}"))
-    }
-}
-
-pub(crate) static NAMED: LazyLock<Columns<Baseline>> = LazyLock::new(|| {
-    Columns::<Baseline>::default()
-        .with("ecg_id", "", "The baseline's recording", |named| {
-            named.ecg_id.clone()
-        })
-        .with("segment", "", "Its segment, or NULL for all", |named| {
-            named.segment
-        })
-        .with(
-            "for_ecg_id",
-            "",
-            "The recording that it serves, or NULL for its patient",
-            |named| named.for_ecg_id.clone(),
-        )
-});
 
 /// Whom a baseline serves. A recording without a patient id stands alone.
 #[derive(Clone, PartialEq, Eq, Hash)]

@@ -1,67 +1,18 @@
 //! Makes `rhythm` from the stored features.
 
-use std::sync::{Arc, LazyLock};
+use std::sync::Arc;
 
 use anyhow::Result;
 use datafusion::arrow::array::{AsArray, RecordBatch};
-use datafusion::arrow::datatypes::{Fields, Schema, SchemaRef};
-use ecglake_rhythm::{Call, Reason, call};
-use ecglake_udfs::tables::{self, Columns, rhythm};
+use ecglake_rhythm::{Call, call};
 
 use super::baselines::{Baselines, fragments};
 use super::settings::Settings;
 use super::{MonitorSummary, scan};
+use crate::lake::monitoring::{CALLED, Called, rhythm_schema};
 use crate::lake::parquet::{column, texts};
 use crate::lake::table::Table;
 use crate::lake::writer::Writer;
-
-struct Called {
-    reason: Reason,
-    baseline_ecg_id: Option<String>,
-    baseline_segment: Option<i32>,
-    baseline_assumed: Option<bool>,
-    params: String,
-}
-
-static CALLED: LazyLock<Columns<Called>> = LazyLock::new(|| {
-    rhythm::calls(|row: &Called| row.reason)
-        .with(
-            "baseline_ecg_id",
-            "",
-            "The recording that it was compared with",
-            |row| row.baseline_ecg_id.clone(),
-        )
-        .with(
-            "baseline_segment",
-            "",
-            "That recording's segment, or NULL for the median of all",
-            |row| row.baseline_segment,
-        )
-        .with(
-            "baseline_assumed",
-            "",
-            "Whether that is the patient's first clean fragment, and not one that the user named",
-            |row| row.baseline_assumed,
-        )
-        .with(
-            "params",
-            "",
-            "The parameters that differ from the defaults, as the SQL functions take them",
-            |row| row.params.clone(),
-        )
-});
-
-/// `ecg_id`, `segment` and these columns.
-pub(crate) fn keyed_schema(fields: &[Fields]) -> SchemaRef {
-    let all = tables::key()
-        .into_iter()
-        .chain(fields.iter().flatten().cloned());
-    Arc::new(Schema::new(all.collect::<Fields>()))
-}
-
-pub(crate) fn rhythm_schema() -> SchemaRef {
-    keyed_schema(&[rhythm::features(), CALLED.fields()])
-}
 
 /// Replaces all of `rhythm`.
 pub(super) fn rewrite(lake: &mut Writer, settings: &Settings, baselines: &Baselines) -> Result<()> {

@@ -17,16 +17,13 @@ use datafusion::arrow::array::RecordBatch;
 use crate::analyze::{Job, Method, Pending};
 use crate::error::usage;
 use crate::lake::edit::Among;
+pub use crate::lake::monitoring::Baseline;
 use crate::lake::parquet::texts;
 use crate::lake::table::Table;
 use crate::lake::writer::{BATCH_SIZE, Writer};
 use crate::observer::carry_on;
 use crate::{Lake, Observer, Session};
-pub use baselines::Baseline;
-pub(crate) use baselines::NAMED;
 use baselines::{Baselines, Recordings};
-pub(crate) use calls::{keyed_schema, rhythm_schema};
-pub(crate) use settings::SETTINGS;
 use settings::Settings;
 
 /// A shorter recording is taken for a resting ECG.
@@ -239,31 +236,29 @@ fn measure(
     Ok(job.run(&pending, lake)?.analyzed)
 }
 
-impl Writer {
-    /// Removes what monitoring found in these ECGs, and makes the other calls again without them.
-    pub(crate) fn remove_monitoring(&mut self, ids: &HashSet<String>) -> Result<()> {
-        let rows = Among::ids(ids);
-        self.remove_rows(Table::Baselines, rows)?;
-        self.remove_rows(
-            Table::Baselines,
-            Among {
-                column: "for_ecg_id",
-                values: ids,
-            },
-        )?;
-        if self.parts_with(Table::Fragments, rows)?.is_empty() {
-            return Ok(());
-        }
-        [Table::Fragments, Table::RhythmBeats]
-            .into_iter()
-            .try_for_each(|table| self.remove_rows(table, rows))?;
-        let settings = Settings::load(self)?;
-        if !settings.is_current() {
-            // Another release's features cannot be called. The next `monitor` measures them again.
-            self.remove(|part| part.is_of(Table::Rhythm));
-            return Ok(());
-        }
-        let baselines = Baselines::choose(self, &settings)?;
-        calls::rewrite(self, &settings, &baselines)
+/// Removes what monitoring found in these ECGs, and makes the other calls again without them.
+pub(crate) fn remove_monitoring(lake: &mut Writer, ids: &HashSet<String>) -> Result<()> {
+    let rows = Among::ids(ids);
+    lake.remove_rows(Table::Baselines, rows)?;
+    lake.remove_rows(
+        Table::Baselines,
+        Among {
+            column: "for_ecg_id",
+            values: ids,
+        },
+    )?;
+    if lake.parts_with(Table::Fragments, rows)?.is_empty() {
+        return Ok(());
     }
+    [Table::Fragments, Table::RhythmBeats]
+        .into_iter()
+        .try_for_each(|table| lake.remove_rows(table, rows))?;
+    let settings = Settings::load(lake)?;
+    if !settings.is_current() {
+        // These features were computed by another release, so the calls cannot be made again from them.
+        lake.remove(|part| part.is_of(Table::Rhythm));
+        return Ok(());
+    }
+    let baselines = Baselines::choose(lake, &settings)?;
+    calls::rewrite(lake, &settings, &baselines)
 }

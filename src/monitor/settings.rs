@@ -1,36 +1,27 @@
 //! What the lake remembers between two jobs: the parameters and the named baselines.
 
 use std::collections::HashSet;
-use std::sync::LazyLock;
 
 use anyhow::Result;
 use datafusion::arrow::datatypes::Int32Type;
 use ecglake_rhythm::Params;
-use ecglake_udfs::tables::Columns;
 
-use super::baselines::{Baseline, NAMED, Recordings};
+use super::baselines::Recordings;
 use super::{MonitorOptions, scan};
 use crate::error::usage;
+use crate::lake::monitoring::{Baseline, NAMED, SETTINGS};
 use crate::lake::parquet::{numbers, texts};
 use crate::lake::table::Table;
 use crate::lake::writer::Writer;
 
 const METHOD: &str = "method_version";
 
-pub(crate) static SETTINGS: LazyLock<Columns<(&'static str, String)>> = LazyLock::new(|| {
-    Columns::<(&'static str, String)>::default()
-        .with("name", "", "A parameter of `monitor`", |(name, _)| {
-            (*name).to_owned()
-        })
-        .with("value", "", "Its value", |(_, value)| value.clone())
-});
-
 /// The beats come from the detector of `analyze`, so its version counts too.
 fn method() -> String {
     format!(
         "{}.{}",
         ecglake_rhythm::METHOD_VERSION,
-        ecglake_udfs::METHOD_VERSION
+        ecglake_tables::METHOD_VERSION
     )
 }
 

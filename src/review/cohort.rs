@@ -91,7 +91,7 @@ fn query(condition: &str) -> Result<String> {
         .split(|c: char| !c.is_alphanumeric() && c != '_')
         .filter(|word| !matches!(*word, "ecg_id" | "segment" | "run" | "passed"))
         .collect();
-    let [ecgs, quality, results] = [Table::Ecgs, Table::Quality, Table::Results].map(|table| {
+    let [ecgs, quality, results] = [Table::Ecgs, Table::QUALITY, Table::RESULTS].map(|table| {
         let schema = table.schema();
         let names = schema.fields().iter().map(|field| field.name());
         (names.filter(|name| words.remove(name.as_str())))

@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 
 use anyhow::Result;
 use ecglake_analysis::{MarkedBeat, Params};
-use ecglake_udfs::Anno;
-use ecglake_udfs::signals::Segment;
+use ecglake_tables::Anno;
+use ecglake_tables::signals::Segment;
 use serde::{Deserialize, Serialize};
 
 use crate::error::usage;

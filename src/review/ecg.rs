@@ -8,7 +8,7 @@ use ecglake_analysis::{
     Analysis, LeadSet, Subject, Value as Cell, normal_ranges, quality_columns, result_columns,
 };
 use ecglake_figures::{Kind, Theme, draw_trend};
-use ecglake_udfs::Models;
+use ecglake_tables::Models;
 use serde::Deserialize;
 use serde_json::{Map, Value, json};
 

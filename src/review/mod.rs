@@ -17,10 +17,11 @@ use datafusion::arrow::compute::concat_batches;
 use datafusion::arrow::json::writer::{JsonArray, WriterBuilder};
 use datafusion::prelude::SQLOptions;
 use ecglake_analysis::{parameters, quality_columns, result_columns};
-use ecglake_udfs::Models;
+use ecglake_tables::Models;
 use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 
+use crate::analyze::RunExt;
 use crate::error::usage;
 use crate::lake::manifest::Manifest;
 use crate::params::{PRESET_PARAMETERS, PRESETS};
@@ -35,7 +36,7 @@ const RETRIES: usize = 5;
 type Opener = Box<dyn Fn() -> Result<Session> + Send + Sync>;
 
 /// Answers the page's requests. Its methods block.
-pub(crate) struct Desk {
+pub(crate) struct ReviewService {
     lake: Lake,
     models: Models,
     open: Opener,
@@ -53,7 +54,7 @@ struct State {
     last: Mutex<Option<Arc<ecg::Opened>>>,
 }
 
-impl Desk {
+impl ReviewService {
     /// `open` gives a session on the lake as it then is.
     pub fn try_new(lake: Lake, models: Models, open: Opener) -> Result<Self> {
         Ok(Self {

@@ -6,8 +6,8 @@ use serde_json::{Value, json};
 
 use super::draft::Draft;
 use super::ecg::Key;
-use super::{Desk, hold};
-use crate::analyze::again;
+use super::{ReviewService, hold};
+use crate::analyze::reanalyze;
 use crate::error::usage;
 use crate::lake::reviews::{EDIT, History, REVIEWS, Review, UNDO, VERDICT};
 use crate::lake::table::Table;
@@ -36,14 +36,14 @@ enum Action {
     Undo,
 }
 
-pub(super) fn save(desk: &Desk, request: Request) -> Result<Value> {
+pub(super) fn save(service: &ReviewService, request: Request) -> Result<Value> {
     if request.note.chars().count() > NOTE_CHARS {
         return Err(usage(format!("a note may have {NOTE_CHARS} characters")));
     }
-    let _saving = hold(&desk.saving);
-    let mut lake = Writer::open(&desk.lake, &()).context("nothing was saved")?;
+    let _saving = hold(&service.saving);
+    let mut lake = Writer::open(&service.lake, &()).context("nothing was saved")?;
     // Only now is it certain that the ECG stays in the lake.
-    let opened = desk.state()?.open(&request.key, &desk.models)?;
+    let opened = service.state()?.open(&request.key, &service.models)?;
     let Key { ecg_id, segment } = request.key;
     let mut history = History::of(&lake.snapshot, &ecg_id, segment)?;
     ensure!(
@@ -63,7 +63,7 @@ pub(super) fn save(desk: &Desk, request: Request) -> Result<Value> {
         Action::Edit { draft } => {
             let edited = opened.with(Some(&draft))?;
             edited
-                .analyze(&desk.models)
+                .analyze(&service.models)
                 .map_err(|cause| usage(format!("nothing was saved: {cause}")))?;
             review.anno = edited.anno;
             EDIT
@@ -93,7 +93,7 @@ pub(super) fn save(desk: &Desk, request: Request) -> Result<Value> {
     history.0.push(review);
     let mut runs_left_out = Vec::new();
     if edit(&history) != before {
-        runs_left_out = again(&mut lake, &ecg_id, segment, &history, &desk.models)?;
+        runs_left_out = reanalyze(&mut lake, &ecg_id, segment, &history, &service.models)?;
     }
     lake.commit()?;
     Ok(json!({"history": history, "runs_left_out": runs_left_out}))

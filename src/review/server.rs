@@ -18,7 +18,7 @@ use serde_json::json;
 use tokio::time::{sleep, timeout};
 
 use super::guard::{Token, is_local};
-use super::{Desk, hold, page};
+use super::{ReviewService, hold, page};
 use crate::runtime::wait;
 use crate::{Error, Observer};
 
@@ -66,8 +66,8 @@ impl Server {
     }
 
     /// Serves until the observer asks to stop.
-    pub fn serve(self, desk: Desk, observer: &dyn Observer) -> Result<()> {
-        let (desk, token) = (Arc::new(desk), Arc::new(self.token));
+    pub fn serve(self, service: ReviewService, observer: &dyn Observer) -> Result<()> {
+        let (service, token) = (Arc::new(service), Arc::new(self.token));
         wait(async {
             let listener = tokio::net::TcpListener::from_std(self.listener)?;
             while !observer.should_stop() {
@@ -81,10 +81,10 @@ impl Server {
                     Err(_) => continue,
                 };
                 let _ = stream.set_nodelay(true);
-                let (desk, token) = (Arc::clone(&desk), Arc::clone(&token));
+                let (service, token) = (Arc::clone(&service), Arc::clone(&token));
                 let service = service_fn(move |request| {
-                    let (desk, token) = (Arc::clone(&desk), Arc::clone(&token));
-                    async move { Ok::<_, Infallible>(respond(request, desk, &token).await) }
+                    let (service, token) = (Arc::clone(&service), Arc::clone(&token));
+                    async move { Ok::<_, Infallible>(respond(request, service, &token).await) }
                 });
                 tokio::spawn(
                     http1::Builder::new()
@@ -95,12 +95,16 @@ impl Server {
             anyhow::Ok(())
         })?;
         // A save that has begun is finished.
-        drop(hold(&desk.saving));
+        drop(hold(&service.saving));
         Ok(())
     }
 }
 
-async fn respond(request: Request<Incoming>, desk: Arc<Desk>, token: &Token) -> Response {
+async fn respond(
+    request: Request<Incoming>,
+    service: Arc<ReviewService>,
+    token: &Token,
+) -> Response {
     let (head, body) = request.into_parts();
     if !is_local(&head.headers) {
         let reason = "only the review page itself may ask, at 127.0.0.1 or localhost";
@@ -128,7 +132,7 @@ async fn respond(request: Request<Incoming>, desk: Arc<Desk>, token: &Token) -> 
         }
         _ => return refusal(StatusCode::BAD_REQUEST, "the request did not arrive whole"),
     };
-    let answer = move || desk.answer(&name, &body).map(|value| value.to_string());
+    let answer = move || service.answer(&name, &body).map(|value| value.to_string());
     let answer = tokio::task::spawn_blocking(answer).await;
     match answer.map(|answer| answer.map_err(Error::from)) {
         Ok(Ok(text)) => response(StatusCode::OK, "application/json", text.into()),

@@ -10,7 +10,7 @@ use datafusion::execution::FunctionRegistry;
 use datafusion::functions::core::expr_fn::named_struct;
 use datafusion::prelude::{Expr, SessionContext, ident, lit};
 use ecglake_analysis::quality_columns;
-use ecglake_udfs::tables::Columns;
+use ecglake_tables::Columns;
 
 use super::samples::Samples;
 use super::scan::Stored;
@@ -88,7 +88,7 @@ pub(crate) fn stored(table: Table, manifest: &Manifest, run: &str) -> Stored {
 /// Registers the tables of `run` under their plain names, and every run's under `RUN.TABLE`.
 pub(super) fn register(context: &SessionContext, snapshot: &Snapshot, run: &str) -> Result<()> {
     let manifest = &snapshot.manifest;
-    for table in Table::PUBLIC {
+    for table in Table::public() {
         context.register_table(table.name(), Arc::new(stored(table, manifest, run)))?;
     }
     for (name, waves, shape) in UNFOLDED {
@@ -96,7 +96,7 @@ pub(super) fn register(context: &SessionContext, snapshot: &Snapshot, run: &str)
             if waves == Waves::Signals {
                 Table::Signals
             } else {
-                Table::Medians
+                Table::MEDIANS
             },
             manifest,
             run,
@@ -111,7 +111,7 @@ pub(super) fn register(context: &SessionContext, snapshot: &Snapshot, run: &str)
     ])?;
     context.register_table("waveforms", waveforms.into_view())?;
 
-    let medians = stored(Table::Medians, manifest, run);
+    let medians = stored(Table::MEDIANS, manifest, run);
     let shapes = context.read_table(Arc::new(medians.clone()))?.select([
         ident("ecg_id"),
         ident("segment"),
@@ -142,7 +142,7 @@ pub(super) fn register(context: &SessionContext, snapshot: &Snapshot, run: &str)
         .filter(|name| catalog.schema(name).is_none())
     {
         let schema = MemorySchemaProvider::new();
-        for table in Table::PER_RUN {
+        for table in Table::per_run() {
             schema.register_table(
                 table.name().into(),
                 Arc::new(stored(table, manifest, name)) as Arc<dyn TableProvider>,

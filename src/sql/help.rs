@@ -9,7 +9,7 @@ use datafusion::common::exec_datafusion_err;
 use datafusion::logical_expr::{ColumnarValue, Documentation, ScalarUDF, Volatility, create_udf};
 use datafusion::sql::parser::Statement;
 use datafusion::sql::sqlparser::ast::{ShowStatementFilter, Statement as Sql};
-use ecglake_udfs::tables::Columns;
+use ecglake_tables::Columns;
 
 use super::Session;
 use crate::Key;

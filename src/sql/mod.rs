@@ -1,6 +1,7 @@
 //! SQL over a lake.
 
 pub(crate) mod catalog;
+mod elsewhere;
 pub(crate) mod help;
 #[cfg(feature = "polars")]
 mod polars;
@@ -29,7 +30,7 @@ use datafusion::logical_expr::LogicalPlan;
 use datafusion::prelude::{DataFrame, SessionConfig, SessionContext};
 use datafusion::sql::parser::{DFParser, Statement};
 use datafusion::sql::sqlparser::{dialect::GenericDialect, parser::Parser, tokenizer::Token};
-use ecglake_udfs::Models;
+use ecglake_tables::Models;
 use futures::StreamExt;
 
 use crate::error::usage;
@@ -38,6 +39,7 @@ use crate::lake::snapshot::Snapshot;
 use crate::runtime::wait;
 use crate::{Key, Lake};
 use catalog::VIEWS;
+pub(crate) use elsewhere::Elsewhere;
 
 /// The run that is meant when none is named.
 pub const DEFAULT_RUN: &str = "default";
@@ -108,12 +110,7 @@ impl Lake {
                 names.join(", ")
             )));
         }
-        let session = Session::over(snapshot, options)?;
-        #[cfg(feature = "cluster")]
-        if let Some(cluster) = &self.cluster {
-            crate::cluster::Queries::attach(cluster, &session, &self.store, options)?;
-        }
-        Ok(session)
+        Ok(Session::over(snapshot, options)?)
     }
 }
 
@@ -170,7 +167,9 @@ impl Session {
             .as_ref()
             .is_some_and(|key| snapshot.manifest.key_check != Some(key.check()))
         {
-            bail!("the lake was not de-identified with this key");
+            bail!(crate::Error::Incompatible(
+                "the lake was not de-identified with this key".into()
+            ));
         }
         context.register_udf(help::pseudonym(options.key.clone()));
         let run = options.run.as_deref().unwrap_or(DEFAULT_RUN).to_owned();
@@ -251,8 +250,9 @@ impl Session {
                 .query_planner()
                 .create_physical_plan(&plan, &state)
                 .await?;
-            #[cfg(feature = "cluster")]
-            if let Some(rows) = crate::cluster::Queries::send(&state, &plan, &physical)? {
+            if let Some(elsewhere) = state.config().get_extension::<Elsewhere>()
+                && let Some(rows) = elsewhere.0(&state, &plan, &physical)?
+            {
                 return Ok(Rows(rows));
             }
             Ok(Rows(datafusion::physical_plan::execute_stream(

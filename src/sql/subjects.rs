@@ -34,7 +34,7 @@ fn key(ecg_id: &str) -> Option<Key> {
 }
 
 /// The value of the column `sex`.
-pub(crate) fn sex(male: bool) -> &'static str {
+fn sex(male: bool) -> &'static str {
     if male { "male" } else { "female" }
 }
 

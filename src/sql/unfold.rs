@@ -18,8 +18,8 @@ use datafusion::physical_plan::{
     PlanProperties,
 };
 use ecglake_leads::Lead;
-use ecglake_udfs::signals::{Segments, Trace};
-use ecglake_udfs::tables::{self, Cell, field};
+use ecglake_tables::signals::{Segments, Trace};
+use ecglake_tables::{self as tables, Cell, field};
 use futures::{StreamExt, TryStreamExt, stream};
 use serde::{Deserialize, Serialize};
 

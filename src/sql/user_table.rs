@@ -9,7 +9,7 @@ use datafusion::arrow::datatypes::Date32Type;
 use datafusion::catalog::{MemTable, TableProvider};
 use datafusion::common::TableReference;
 use datafusion::parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;
-use ecglake_udfs::tables::Cell;
+use ecglake_tables::Cell;
 
 use super::Session;
 use super::catalog::VIEWS;

@@ -25,9 +25,8 @@ impl Lake {
     pub fn compact(&self, observer: &dyn Observer) -> crate::Result<Compaction> {
         let mut lake = Writer::open(self, observer)?;
         let count = |lake: &Writer| {
-            Table::PUBLIC
-                .iter()
-                .map(|table| lake.next().parts_of(*table).count())
+            Table::public()
+                .map(|table| lake.next().parts_of(table).count())
                 .sum()
         };
         let files_before = count(&lake);

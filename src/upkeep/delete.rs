@@ -8,6 +8,7 @@ use crate::lake::rows::{WITHDRAWN, tombstone};
 use crate::lake::table::Table;
 use crate::lake::writer::Writer;
 use crate::observer::carry_on;
+use crate::removal::remove_ecgs;
 use crate::{Lake, Observer};
 
 impl Lake {
@@ -29,7 +30,7 @@ impl Lake {
                 Ok(())
             },
         )?;
-        lake.remove_ecgs(&ids)?;
+        remove_ecgs(&mut lake, &ids)?;
         lake.remove_rows(Table::Files, Among::ids(&ids))?;
         let mut tombstones: Vec<_> = ids.iter().map(|id| tombstone(id)).collect();
         tombstones.sort();

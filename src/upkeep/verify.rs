@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use anyhow::{Result, ensure};
+use ecglake_tables::DERIVED;
 use futures::TryStreamExt;
 use object_store::ObjectStoreExt;
 
@@ -62,7 +63,7 @@ impl Lake {
 
 fn table_files(store: &Store) -> Result<BTreeSet<String>> {
     let mut paths = BTreeSet::new();
-    for table in Table::PUBLIC {
+    for table in Table::public() {
         paths.extend(
             store
                 .list(table.name())?
@@ -169,19 +170,22 @@ fn check_tables(snapshot: &Snapshot) -> Result<Vec<String>> {
         ),
     ];
     let mut per_run = vec![
-        repeated("beats", "ecg_id, segment, beat"),
         lacks("signals", "results", KEY),
         (
             "a segment has both results and an error".into(),
             format!("select ecg_id from errors left semi join results using ({KEY})"),
         ),
     ];
-    per_run.extend(["results", "medians", "quality"].map(|table| repeated(table, KEY)));
-    per_run.extend(
-        ["beats", "medians", "quality"]
-            .iter()
-            .flat_map(|table| [lacks(table, "results", KEY), lacks("results", table, KEY)]),
-    );
+    for table in DERIVED {
+        per_run.push(repeated(
+            table.name,
+            &[&[KEY], table.key].concat().join(", "),
+        ));
+        if table.name != Table::RESULTS.name() {
+            per_run.push(lacks("results", table.name, KEY));
+            per_run.extend(table.is_complete.then(|| lacks(table.name, "results", KEY)));
+        }
+    }
 
     let mut problems = Vec::new();
     let runs = snapshot

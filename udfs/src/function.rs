@@ -5,12 +5,13 @@ use std::sync::Arc;
 
 use datafusion::arrow::array::ArrayRef;
 use datafusion::arrow::datatypes::DataType;
-use datafusion::common::{Result, plan_err};
+use datafusion::arrow::error::ArrowError;
+use datafusion::common::{DataFusionError, Result, plan_err};
 use datafusion::logical_expr::{
     ColumnarValue, DocSection, Documentation, ScalarFunctionArgs, ScalarUDF, ScalarUDFImpl,
     Signature, Volatility,
 };
-use rayon::prelude::*;
+pub(crate) use ecglake_tables::each_row;
 
 /// The type to which an argument is cast.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -149,7 +150,7 @@ impl ScalarUDFImpl for Function {
         }
         (self.body)(&arrays)
             .map(ColumnarValue::Array)
-            .map_err(|error| error.context(self.declaration.name))
+            .map_err(|error| plain(error).context(self.declaration.name))
     }
 
     fn documentation(&self) -> Option<&Documentation> {
@@ -178,14 +179,15 @@ impl Hash for Function {
     }
 }
 
-/// Spreads rows over rayon's threads.
-pub(crate) fn each_row<T: Send>(rows: usize, work: impl Fn(usize) -> T + Send + Sync) -> Vec<T> {
-    if rayon::current_num_threads() == 1 {
-        return (0..rows).map(work).collect();
+/// A wrong argument is the query's fault, and not Arrow's.
+fn plain(error: DataFusionError) -> DataFusionError {
+    match &error {
+        DataFusionError::ArrowError(cause, _) => match &**cause {
+            ArrowError::InvalidArgumentError(message) => {
+                DataFusionError::Execution(message.clone())
+            }
+            _ => error,
+        },
+        _ => error,
     }
-    (0..rows)
-        .into_par_iter()
-        .with_max_len(1)
-        .map(work)
-        .collect()
 }

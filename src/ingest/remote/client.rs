@@ -1,27 +1,28 @@
-//! Sends units to a cluster, and enters what was found in their order.
+//! Sends units to executors, and enters what was found in their order.
 
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use anyhow::{Context, Result, bail};
 
-use super::{Contents, Finding, Names, Options, Route, Share, Stretch};
+use super::{Contents, Finding, Names, Options, Partition, Route, Stretch};
 use crate::Observer;
-use crate::cluster::{Cluster, Order, Orders, Place, Work};
 use crate::ingest::archive::Unpacked;
 use crate::ingest::job::Job;
 use crate::ingest::listing::{Container, Entry, Listing, Origin, Surroundings};
 use crate::ingest::plan::Unit;
 use crate::ingest::read::{Ecg, Found, Outcome, Signal};
 use crate::lake::manifest::Part;
+use crate::lake::remote::Remote;
 use crate::lake::table::Table;
 use crate::lake::writer::Writer;
+use crate::tasks::{PendingTasks, Place, Running, Trim};
 
-/// Nobody knows how many files will come. Shares begin small, so that a small
+/// Nobody knows how many files will come. Partitions begin small, so that a small
 /// job spreads too, and grow to this part of what each thread has had.
-const FIRST_SHARE_UNITS: usize = 32;
+const FIRST_PARTITION_UNITS: usize = 32;
 const GROWTH: usize = 4;
-const SHARE_BYTES: u64 = 512 << 20;
+const PARTITION_BYTES: u64 = 512 << 20;
 /// An executor keeps the listing of a folder with more files.
 const LARGE_FOLDER: usize = 256;
 
@@ -37,33 +38,33 @@ pub(in crate::ingest) struct Distant {
 #[derive(Default)]
 pub(in crate::ingest) struct Staged {
     whole: Vec<Part>,
-    trimmed: Vec<Order<()>>,
+    trimmed: Vec<Running<()>>,
 }
 
 impl Staged {
     pub fn add_to(self, lake: &mut Writer, observer: &dyn Observer) -> Result<()> {
         lake.adopt(self.whole);
-        for order in self.trimmed {
-            lake.adopt(order.wait(observer)?.0);
+        for task in self.trimmed {
+            lake.adopt(task.wait(observer)?.0);
         }
         Ok(())
     }
 }
 
-pub(in crate::ingest) struct Shares {
-    cluster: Cluster,
-    orders: Orders<Vec<Unit>, Vec<Stretch>>,
-    /// The next share.
+pub(in crate::ingest) struct Partitions {
+    remote: Arc<dyn Remote>,
+    pending: PendingTasks<Vec<Unit>, Vec<Stretch>>,
+    /// The next partition.
     units: Vec<Unit>,
     bytes: u64,
     sent: usize,
 }
 
-impl Shares {
-    pub fn new(cluster: &Cluster) -> Self {
+impl Partitions {
+    pub fn new(remote: &Arc<dyn Remote>) -> Self {
         Self {
-            cluster: cluster.clone(),
-            orders: Orders::new(cluster),
+            remote: Arc::clone(remote),
+            pending: PendingTasks::new(remote),
             units: Vec::new(),
             bytes: 0,
             sent: 0,
@@ -74,9 +75,9 @@ impl Shares {
         for unit in units {
             self.bytes += unit.bytes();
             self.units.push(unit);
-            let grown = self.sent / (GROWTH * self.cluster.threads());
-            let most = grown.max(FIRST_SHARE_UNITS).min(job.setup.batch_size);
-            if self.units.len() >= most || self.bytes >= SHARE_BYTES {
+            let grown = self.sent / (GROWTH * self.remote.threads());
+            let most = grown.max(FIRST_PARTITION_UNITS).min(job.setup.batch_size);
+            if self.units.len() >= most || self.bytes >= PARTITION_BYTES {
                 self.send(job)?;
                 self.receive(false, job)?;
             }
@@ -98,8 +99,8 @@ impl Shares {
         let folders =
             folders.map(|units| Ok((route(&units[0].listing)?, units.iter().map(names).collect())));
         let given = &job.setup.options;
-        let share = Share {
-            job: self.cluster.session().into(),
+        let partition = Partition {
+            job: self.remote.job().into(),
             options: Options {
                 format: given.format.clone(),
                 sample_rate_hz: given.sample_rate_hz,
@@ -109,15 +110,15 @@ impl Shares {
             },
             folders: folders.collect::<Result<_>>()?,
         };
-        self.orders.send(units, Work::Read(share), &job.lake)
+        self.pending.send(units, &partition, &job.lake)
     }
 
     fn receive(&mut self, to_the_end: bool, job: &mut Job) -> Result<()> {
-        while let Some((units, _, stretches)) = self.orders.next(to_the_end, job.observer)? {
+        while let Some((units, _, stretches)) = self.pending.next(to_the_end, job.observer)? {
             let mut units = units.into_iter();
             for stretch in stretches {
                 self.enter(stretch, &mut units, job)?;
-                job.commit_if_due(self.cluster.threads())?;
+                job.commit_if_due(self.remote.threads())?;
             }
         }
         Ok(())
@@ -154,10 +155,9 @@ impl Shares {
                 .into_iter()
                 .filter(|part| part.is_of(Table::Signals))
             {
-                let order = self
-                    .cluster
-                    .order(Work::Trim(part, unwanted.clone()), &job.lake)?;
-                job.batch.staged.trimmed.push(order);
+                let ids = unwanted.clone();
+                let task = Running::start(&*self.remote, &Trim { part, ids }, &job.lake)?;
+                job.batch.staged.trimmed.push(task);
             }
         }
         Ok(())
@@ -207,7 +207,7 @@ fn found(finding: Finding, unit: &Unit) -> Result<Found> {
             })
         }
         Finding::Skipped(what) => Found::Skipped(what),
-        Finding::Failed { reason, passing } => Found::Failed { reason, passing },
+        Finding::Failed { reason, transient } => Found::Failed { reason, transient },
     })
 }
 

@@ -1,4 +1,4 @@
-//! Reads a share on an executor, and stages its signals.
+//! Reads a partition on an executor, and stages its signals.
 
 use std::collections::HashSet;
 use std::sync::Arc;
@@ -7,23 +7,33 @@ use anyhow::Result;
 use ecglake_formats::has_companions;
 
 use super::finder::{Finder, position};
-use super::{Contents, Finding, Names, Share, Stretch};
-use crate::cluster::Host;
+use super::{Contents, Finding, Names, Partition, Stretch};
 use crate::ingest::batch::Batch;
 use crate::ingest::listing::Listing;
 use crate::ingest::plan::{Member, Unit};
 use crate::ingest::read::{Found, Outcome, tasks};
 use crate::ingest::{IngestOptions, Setup};
 use crate::lake::writer::Writer;
+use crate::tasks::{Host, Task};
 use crate::workers::Workers;
 
-impl Share {
-    pub fn files(&self) -> usize {
+impl Task for Partition {
+    const KIND: &str = "read";
+    type Found = Vec<Stretch>;
+
+    fn perform(self, lake: &mut Writer, host: &Host) -> Result<(Self::Found, String)> {
+        let did = format!("read {} files", self.files());
+        Ok((self.read(lake, host)?, did))
+    }
+}
+
+impl Partition {
+    fn files(&self) -> usize {
         let units = self.folders.iter().flat_map(|(_, units)| units);
         units.map(|names| 1 + names.companions.len()).sum()
     }
 
-    pub fn read(self, lake: &mut Writer, host: &Host) -> Result<Vec<Stretch>> {
+    fn read(self, lake: &mut Writer, host: &Host) -> Result<Vec<Stretch>> {
         let options = IngestOptions {
             format: self.options.format,
             sample_rate_hz: self.options.sample_rate_hz,
@@ -59,7 +69,7 @@ impl Share {
                 let fault = fault.unwrap_or("the file disappeared while the folder was being read");
                 let finding = Finding::Failed {
                     reason: format!("cannot be read: {fault}"),
-                    passing: true,
+                    transient: true,
                 };
                 stager.findings.push((finding, Vec::new()));
             }
@@ -116,7 +126,7 @@ impl Stager<'_> {
                 )
             }
             Found::Skipped(what) => Finding::Skipped(what),
-            Found::Failed { reason, passing } => Finding::Failed { reason, passing },
+            Found::Failed { reason, transient } => Finding::Failed { reason, transient },
         };
         unit.listing.setup.outage.check()?;
         let is_archive = matches!(finding, Finding::Archive(..));

@@ -1,28 +1,29 @@
-//! How an executor lists the folders that a share names.
+//! How an executor lists the folders that a partition names.
 
 use std::collections::HashMap;
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 
 use anyhow::{Context, Result};
 use object_store::local::LocalFileSystem;
 use object_store::path::Path;
 
 use super::Route;
-use crate::cluster::{Held, Host, Place, Recent};
 use crate::ingest::Setup;
 use crate::ingest::archive::unpack;
 use crate::ingest::listing::{Container, Listing, Surroundings};
 use crate::ingest::source::{bucket_entry, list_disk};
 use crate::runtime::wait;
 use crate::store::CONCURRENT_REQUESTS;
+use crate::tasks::{Held, Host, Place, Recent};
 
 type ByPath = HashMap<String, Arc<Listing>>;
 
 /// Large folders and archives, by job, route and the archive's name.
-#[derive(Default)]
-pub(crate) struct Listings(Recent<(String, Route, Option<String>), ByPath>);
+static LISTINGS: LazyLock<Recent<ListingKey, ByPath>> = LazyLock::new(Recent::default);
 
-/// A listing, and what keeps it for the job's next share.
+type ListingKey = (String, Route, Option<String>);
+
+/// A listing, and what keeps it for the job's next partition.
 pub(super) type Listed = (Arc<Listing>, Option<Held<ByPath>>);
 
 pub(super) struct Finder<'a> {
@@ -32,7 +33,7 @@ pub(super) struct Finder<'a> {
 }
 
 impl Finder<'_> {
-    /// Lists side by side, since a share may span thousands of folders in a bucket.
+    /// Lists side by side, since a partition may span thousands of folders in a bucket.
     pub fn find_all(&self, routes: &[&Route]) -> Result<Vec<Listed>> {
         let find = |routes: &[&Route]| Vec::from_iter(routes.iter().map(|route| self.find(route)));
         std::thread::scope(|scope| {
@@ -46,7 +47,7 @@ impl Finder<'_> {
     }
 
     fn find(&self, route: &Route) -> Result<Listed> {
-        let (kept, job) = (&self.host.listings.0, self.job.to_owned());
+        let (kept, job) = (&*LISTINGS, self.job.to_owned());
         let (path, held) = match route {
             Route::Folder {
                 path,

@@ -1,4 +1,4 @@
-//! Ingestion on a cluster: what the client and the executors say to each other.
+//! Ingestion by other processes: what the client and the executors say to each other.
 //!
 //! The client lists, plans and keeps the ledger, as it does alone. Executors
 //! read the units and stage their signals before anyone knows which are
@@ -12,17 +12,16 @@ use std::collections::HashMap;
 
 use serde::{Deserialize, Serialize};
 
-use crate::cluster::Place;
 use crate::lake::manifest::Part;
 use crate::lake::rows::EcgRow;
-pub(super) use client::{Distant, Shares, Staged};
-pub(crate) use finder::Listings;
+use crate::tasks::Place;
+pub(super) use client::{Distant, Partitions, Staged};
 
 /// Units to read. An executor lists their folders itself, since a reader may
-/// look for any file in one, and a listing can be far larger than a share.
+/// look for any file in one, and a listing can be far larger than a partition.
 #[derive(Serialize, Deserialize)]
-pub(crate) struct Share {
-    /// The same in every share of a job.
+pub(crate) struct Partition {
+    /// The same in every partition of a job.
     job: String,
     options: Options,
     folders: Vec<(Route, Vec<Names>)>,
@@ -45,7 +44,7 @@ enum Route {
         path: String,
         place: Place,
         csv_params: Option<Vec<u8>>,
-        /// Whether many shares need it.
+        /// Whether many partitions need it.
         is_large: bool,
     },
     Within {
@@ -82,7 +81,7 @@ enum Finding {
     Skipped(String),
     Failed {
         reason: String,
-        passing: bool,
+        transient: bool,
     },
 }
 

@@ -1,45 +1,33 @@
 //! `ecg_analyze`: the whole method in one call.
 
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, LazyLock};
 
 use datafusion::arrow::array::{ArrayRef, AsArray};
 use datafusion::arrow::datatypes::{DataType, Float64Type};
 use datafusion::common::{Result, exec_err};
 use datafusion::logical_expr::ScalarUDF;
-use ecglake_analysis::{Analysis, MarkedBeat, Options, Params, Subject, analyze};
+use ecglake_analysis::Subject;
+use ecglake_tables::fields::{Record, at, text_at};
+use ecglake_tables::signals::Segments;
+use ecglake_tables::{Columns, DERIVED, Input, Outcome, analyze_batch};
 
 use super::{ECG, PARAMS};
 use crate::Models;
-use crate::fields::{Record, at, text_at};
-use crate::function::{Argument, Declaration, Takes, argument, each_row};
-use crate::settings::{Anno, ParamsColumn};
-use crate::signals::{Segment, Segments};
-use crate::tables::{Analyzed, Columns, MEDIANS, QUALITY, RESULTS, beat_lists};
+use crate::function::{Argument, Declaration, Takes, argument};
+use crate::settings::ParamsColumn;
 
-type Outcome = std::result::Result<Analyzed, String>;
-
+/// A field for each derived table, and `error`.
 static OUTCOME: LazyLock<Columns<Outcome>> = LazyLock::new(|| {
-    fn successes<'a>(rows: &[Option<&'a Outcome>]) -> Vec<Option<&'a Analyzed>> {
-        rows.iter().map(|row| (*row)?.as_ref().ok()).collect()
-    }
-    Columns::<Outcome>::default()
-        .with_array("results", "", "", |rows| {
-            Arc::new(RESULTS.structs(&successes(rows)))
-        })
-        .with_array("beats", "", "", |rows| {
-            let beats = successes(rows)
-                .into_iter()
-                .map(|row| row.map(|row| (row.start, &row.analysis.beats[..])));
-            beat_lists(&beats.collect::<Vec<_>>())
-        })
-        .with_array("medians", "", "", |rows| {
-            Arc::new(MEDIANS.structs(&successes(rows)))
-        })
-        .with_array("quality", "", "", |rows| {
-            Arc::new(QUALITY.structs(&successes(rows)))
-        })
-        .with("error", "", "", |row| row.as_ref().err().cloned())
+    let tables = DERIVED
+        .iter()
+        .fold(Columns::<Outcome>::default(), |columns, table| {
+            columns.with_array(table.name, "", "", |rows| {
+                (table.fill)(&Vec::from_iter(
+                    rows.iter().map(|row| (*row)?.as_ref().ok()),
+                ))
+            })
+        });
+    tables.with("error", "", "", |row| row.as_ref().err().cloned())
 });
 
 const ANNO: Argument = argument(
@@ -78,79 +66,20 @@ pub(super) fn invoke(arguments: &[ArrayRef], models: &Models) -> Result<ArrayRef
     {
         return exec_err!("the field sex must be 'female', 'male' or NULL, not '{other}'");
     }
-    let outcomes = each_row(arguments[0].len(), |row| {
-        let segment = segments.get(row)?;
-        let anno = text_at(arguments[2].as_string(), row);
-        let subject = Subject {
-            age_years: at(&ages, row),
-            male: text_at(&sexes, row).map(|sex| sex == "male"),
-            ..Subject::default()
-        };
-        let start = segment.start_sample;
-        let analysis = analyze_segment(&segment, subject, params.get(row), anno, models);
-        Some(analysis.map(|analysis| Analyzed { start, analysis }))
-    });
+    let input = |row| {
+        Some(Input {
+            segment: segments.get(row)?,
+            subject: Subject {
+                age_years: at(&ages, row),
+                male: text_at(&sexes, row).map(|sex| sex == "male"),
+                ..Subject::default()
+            },
+            params: params.get(row),
+            anno: text_at(arguments[2].as_string(), row),
+        })
+    };
+    let outcomes = analyze_batch(arguments[0].len(), input, models);
     Ok(Arc::new(OUTCOME.structs(
         &outcomes.iter().map(Option::as_ref).collect::<Vec<_>>(),
     )))
-}
-
-/// What `ecg_analyze` finds in one segment, or why it fails.
-pub fn analyze_segment(
-    segment: &Segment,
-    subject: Subject,
-    params: &Params,
-    anno: Option<&str>,
-    models: &Models,
-) -> Result<Analysis, String> {
-    // One ECG that meets a bug must not end a job of millions.
-    catch_unwind(AssertUnwindSafe(|| {
-        analyze_with_anno(segment, subject, params, anno, models)
-    }))
-    .unwrap_or_else(|_| {
-        Err("ecglake failed on this ECG through a fault of its own; please report it".into())
-    })
-}
-
-fn analyze_with_anno(
-    segment: &Segment,
-    subject: Subject,
-    params: &Params,
-    anno: Option<&str>,
-    models: &Models,
-) -> Result<Analysis, String> {
-    let anno = anno
-        .map(Anno::parse)
-        .transpose()
-        .map_err(|cause| format!("its .anno file is unusable: {cause}"))?;
-    let own_params = anno.as_ref().map(|anno| anno.apply(params)).transpose()?;
-    let beats = anno
-        .as_ref()
-        .map(|anno| beats_within(segment, &anno.beats))
-        .unwrap_or_default();
-    let options = Options {
-        beats: Some(&beats[..]).filter(|beats| !beats.is_empty()),
-        subject,
-        ..models.options()
-    };
-    let analysis = segment
-        .ecg()
-        .and_then(|ecg| analyze(&ecg, own_params.as_ref().unwrap_or(params), &options));
-    analysis.map_err(|error| error.to_string())
-}
-
-/// The beats that lie within the segment, counted from its start.
-fn beats_within(segment: &Segment, beats: &[MarkedBeat]) -> Vec<MarkedBeat> {
-    let start = segment.start_sample as usize;
-    let within = beats
-        .iter()
-        .filter(|beat| beat.q_on >= start && beat.t_off < start + segment.num_samples());
-    within
-        .map(|beat| MarkedBeat {
-            q_on: beat.q_on - start,
-            r_peak: beat.r_peak - start,
-            q_off: beat.q_off - start,
-            t_off: beat.t_off - start,
-        })
-        .collect()
 }

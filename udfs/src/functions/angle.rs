@@ -9,9 +9,10 @@ use datafusion::logical_expr::ScalarUDF;
 
 use super::{ECG, PARAMS, analyze};
 use crate::Models;
-use crate::fields::Record;
 use crate::function::{Argument, Declaration, Takes, argument};
-use crate::tables::{RESULTS, field};
+use ecglake_tables::analysis::RESULTS;
+use ecglake_tables::field;
+use ecglake_tables::fields::Record;
 
 const LEADS: Argument = argument(
     "leads",
@@ -66,7 +67,7 @@ fn invoke(arguments: &[ArrayRef], models: &Models) -> Result<ArrayRef> {
         };
         Record(source.as_struct()).get(field.name(), field.data_type())
     });
-    let columns = columns.collect::<Result<_>>()?;
+    let columns = columns.collect::<ecglake_tables::Result<_>>()?;
     Ok(Arc::new(StructArray::try_new(
         fields,
         columns,

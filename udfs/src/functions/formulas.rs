@@ -8,9 +8,9 @@ use datafusion::common::{Result, exec_err};
 use datafusion::logical_expr::ScalarUDF;
 use ecglake_analysis::{NormalRange, Subject, Vector, normal_ranges, quality_columns};
 
-use crate::fields::{at, floats_at, text_at};
 use crate::function::{Argument, Declaration, Takes, argument};
-use crate::tables::{Cell, Columns, list};
+use ecglake_tables::fields::{at, floats_at, text_at};
+use ecglake_tables::{Cell, Columns, list};
 
 const VECTOR: Argument = argument(
     "vector",

@@ -1,21 +1,20 @@
 //! `ecg_rhythm` and `jet_call`: the two halves of `monitor`.
 
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, LazyLock};
 
 use datafusion::arrow::array::{ArrayRef, AsArray};
 use datafusion::arrow::datatypes::{DataType, Float64Type};
 use datafusion::common::{Result, exec_datafusion_err};
 use datafusion::logical_expr::ScalarUDF;
-use ecglake_leads::Lead;
-use ecglake_rhythm::{Channel, Params, Reason, call, measure};
+use ecglake_rhythm::{Params, Reason, call};
+use ecglake_tables::monitor_segment;
 
 use super::ECG;
-use crate::fields::at;
 use crate::function::{Argument, Declaration, Takes, argument, each_row};
-use crate::signals::{Segment, Segments};
-use crate::tables::Columns;
-use crate::tables::rhythm::{FEATURES, Monitored, beat_lists, calls, read_features};
+use ecglake_tables::Columns;
+use ecglake_tables::fields::at;
+use ecglake_tables::rhythm::{FEATURES, Monitored, beat_lists, calls, read_features};
+use ecglake_tables::signals::Segments;
 
 static FOUND: LazyLock<Columns<Monitored>> = LazyLock::new(|| {
     Columns::<Monitored>::default()
@@ -87,52 +86,11 @@ fn find(arguments: &[ArrayRef]) -> Result<ArrayRef> {
     let (segments, params) = (Segments::try_new(&arguments[0])?, parse(&arguments[1])?);
     let found = each_row(params.len(), |row| {
         let window_s = [2, 3].map(|k| at(arguments[k].as_primitive::<Float64Type>(), row));
-        Some(monitor(&segments.get(row)?, window_s, &params[row]))
+        Some(monitor_segment(&segments.get(row)?, window_s, &params[row]))
     });
     Ok(Arc::new(FOUND.structs(
         &found.iter().map(Option::as_ref).collect::<Vec<_>>(),
     )))
-}
-
-fn monitor(segment: &Segment, [from_s, to_s]: [Option<f64>; 2], params: &Params) -> Monitored {
-    let len = segment
-        .channels
-        .iter()
-        .map(|(_, samples)| samples.len())
-        .min()
-        .unwrap_or(0);
-    let len = segment
-        .ecg_samples
-        .map_or(len, |count| len.min(count.max(0) as usize));
-    let sample = |time_s: f64| {
-        (((time_s * segment.sample_rate_hz).round() - segment.start_sample as f64) as usize)
-            .min(len)
-    };
-    let first = from_s.map_or(0, sample);
-    let window = first..to_s.map_or(len, sample).max(first);
-
-    let is_wanted = |channel: &ecglake_formats::Channel| match channel.lead {
-        Some(lead) => !(segment.rederive_limb_leads && Lead::LIMB[2..].contains(&lead)),
-        None => channel.may_be_ecg(),
-    };
-    let wanted = segment
-        .channels
-        .iter()
-        .filter(|(channel, _)| is_wanted(channel));
-    let channels = wanted.map(|(channel, samples)| Channel {
-        label: channel.label.clone(),
-        mv: channel.values(samples)[window.clone()].to_vec(),
-    });
-    // One fragment that meets a bug must not end a job of days. It comes out unreadable.
-    let fragment = catch_unwind(AssertUnwindSafe(|| {
-        measure(channels.collect(), segment.sample_rate_hz, params)
-    }));
-    Monitored {
-        start_sample: segment.start_sample + first as i64,
-        num_samples: window.len(),
-        sample_rate_hz: segment.sample_rate_hz,
-        fragment: fragment.unwrap_or_default(),
-    }
 }
 
 fn decide(arguments: &[ArrayRef]) -> Result<ArrayRef> {

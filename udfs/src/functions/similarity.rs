@@ -4,12 +4,12 @@ use std::sync::Arc;
 
 use datafusion::arrow::array::{Array, Float64Array, ListArray};
 use datafusion::arrow::datatypes::DataType;
-use datafusion::common::Result;
 use datafusion::logical_expr::ScalarUDF;
+use ecglake_tables::Result;
 
-use crate::fields::{Record, at, floats_at};
 use crate::function::{Argument, Declaration, Takes, argument};
-use crate::tables::Cell;
+use ecglake_tables::Cell;
+use ecglake_tables::fields::{Record, at, floats_at};
 
 /// The QRS is compared in real time, so that its width counts.
 const QRS_STEP_MS: f64 = 4.0;

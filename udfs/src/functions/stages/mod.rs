@@ -10,6 +10,7 @@ use std::sync::Arc;
 
 use datafusion::arrow::array::{Array, ArrayRef, AsArray, StringArray};
 use datafusion::arrow::datatypes::{DataType, Float64Type};
+use datafusion::arrow::error::ArrowError;
 use datafusion::common::{DataFusionError, Result};
 use datafusion::logical_expr::ScalarUDF;
 use ecglake_analysis::stages::{self, Detection, Signals};
@@ -17,11 +18,11 @@ use ecglake_analysis::{Beat, Fiducials, MedianBeat, Params};
 
 use super::ECG;
 use crate::Models;
-use crate::fields::{Record, at, text_at};
 use crate::function::{Argument, Declaration, Takes, argument, each_row};
 use crate::settings::ParamsColumn;
-use crate::signals::Segments;
-use crate::tables::{Columns, list};
+use ecglake_tables::fields::{Record, at, text_at};
+use ecglake_tables::signals::Segments;
+use ecglake_tables::{Columns, list};
 use read::Row;
 
 /// An ECG on its way to its beats. What no stage has found yet is empty.
@@ -51,6 +52,12 @@ enum Stop {
 impl From<ecglake_analysis::Error> for Stop {
     fn from(_: ecglake_analysis::Error) -> Self {
         Self::Ecg
+    }
+}
+
+impl From<ArrowError> for Stop {
+    fn from(error: ArrowError) -> Self {
+        Self::Query(error.into())
     }
 }
 

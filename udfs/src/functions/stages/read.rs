@@ -7,7 +7,7 @@ use ecglake_analysis::stages::{Adjustment, Correction, Detection, FilterReport, 
 use ecglake_analysis::{Beat, BeatStatus, Fiducials, Lead, LeadSet, MedianBeat};
 
 use super::{Median, Progress, Stop};
-use crate::fields::{Record, cast};
+use ecglake_tables::fields::{Record, cast};
 
 /// Beats are compared in pairs. Five minutes at 1000 bpm hold half as many.
 const MOST_BEATS: usize = 10_000;
@@ -25,7 +25,7 @@ impl Row {
     }
 
     fn require(&self, names: &[&str]) -> Result<()> {
-        Record(&self.0).require(names)
+        Ok(Record(&self.0).require(names)?)
     }
 
     fn field(&self, name: &str) -> Option<&ArrayRef> {

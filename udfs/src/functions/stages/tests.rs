@@ -8,7 +8,7 @@ use ecglake_leads::Lead;
 use ecglake_simulator::Simulation;
 
 use super::*;
-use crate::signals::{SIGNALS, Segment};
+use ecglake_tables::signals::{SIGNALS, Segment};
 
 fn segment(simulation: Simulation) -> Segment {
     let mut recording = simulation.recording().unwrap();

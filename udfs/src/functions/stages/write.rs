@@ -6,8 +6,9 @@ use ecglake_analysis::stages::{Adjustment, Detection, FilterReport, Shifted, Sig
 use ecglake_analysis::{Measurements, Quality, quality_columns, result_columns};
 
 use super::{Median, Progress};
-use crate::tables::{
-    Columns, beat_lists, lead_columns, median_beat, with_declared, with_fiducials,
+use ecglake_tables::Columns;
+use ecglake_tables::analysis::{
+    beat_lists, lead_columns, median_beat, with_declared, with_fiducials,
 };
 
 const PARAMS: &str = "The parameters given so far, which the next stage takes over";

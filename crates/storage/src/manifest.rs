@@ -1,0 +1,194 @@
+//! The list of a lake's files. Writing the next one is what commits a change.
+
+use std::collections::BTreeMap;
+
+use anyhow::{Context, Result, bail};
+use object_store::{PutMode, path::Path};
+use serde::{Deserialize, Serialize};
+
+use crate::Error;
+use crate::runtime::wait;
+use crate::store::{Store, insist};
+use crate::table::Named;
+
+/// Every commit leaves a file in this folder, so a lake that has none is new.
+const FIRST_TABLE: &str = "ecgs";
+const MANIFESTS: &str = "_lake/manifests";
+pub const STAGING: &str = "_lake/staging";
+
+/// The state of the lake after one commit.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Manifest {
+    /// Counts the commits.
+    pub version: u64,
+    /// Random, so that a writer can tell its own manifest from a rival's.
+    pub token: String,
+    /// In a de-identified lake, a hash that tells whether a key is the right one.
+    pub key_check: Option<String>,
+    pub runs: BTreeMap<String, Run>,
+    pub parts: Vec<Part>,
+    /// The files that this commit took out, which may not be deleted yet.
+    pub removed: Vec<String>,
+}
+
+/// One Parquet file of a table.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Part {
+    pub path: String,
+    pub rows: u64,
+    pub bytes: u64,
+    pub checksum: String,
+}
+
+impl Part {
+    pub fn folder(&self) -> &str {
+        self.path.rsplit_once('/').map_or("", |(folder, _)| folder)
+    }
+
+    pub fn name(&self) -> &str {
+        self.path.rsplit_once('/').map_or("", |(_, name)| name)
+    }
+
+    /// The run whose rows it holds.
+    pub fn run(&self, table: impl Named) -> Option<&str> {
+        self.folder().strip_prefix(table.name())?.strip_prefix('/')
+    }
+
+    pub fn is_of(&self, table: impl Named) -> bool {
+        self.folder() == table.name() || self.run(table).is_some()
+    }
+}
+
+/// Whether the file at `path` is one of the table's.
+pub(crate) fn is_in(path: &str, table: &str) -> bool {
+    path.strip_prefix(table)
+        .is_some_and(|rest| rest.starts_with('/'))
+}
+
+/// A named set of parameters.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Run {
+    pub parameters: BTreeMap<String, String>,
+    /// Changes whenever a release would give other numbers or columns.
+    pub method_version: u32,
+    /// Each model's role and the hash of its file.
+    pub models: BTreeMap<String, String>,
+    pub program_version: String,
+    pub created_at: chrono::DateTime<chrono::Utc>,
+    pub updated_at: chrono::DateTime<chrono::Utc>,
+}
+
+/// Where a part lies from when it is written until its commit is applied. The
+/// suffix hides it from globs for Parquet files.
+pub fn staged(path: &str) -> String {
+    format!("{STAGING}/{path}.staged")
+}
+
+fn path_of(version: u64) -> String {
+    format!("{MANIFESTS}/{version:012}.json")
+}
+
+fn versions(store: &Store) -> Result<Vec<u64>> {
+    let files = store.list(MANIFESTS)?;
+    Ok(files
+        .iter()
+        .filter_map(|file| {
+            file.location
+                .filename()?
+                .strip_suffix(".json")?
+                .parse()
+                .ok()
+        })
+        .collect())
+}
+
+impl Manifest {
+    /// The newest manifest.
+    pub fn load(store: &Store) -> Result<Self> {
+        // A busy writer may delete the one that was newest a moment ago.
+        for _ in 0..20 {
+            let Some(&version) = versions(store)?.last() else {
+                if store.list(FIRST_TABLE)?.is_empty() {
+                    return Ok(Self::default());
+                }
+                continue;
+            };
+            let path = path_of(version);
+            if let Some(bytes) = store.read(&path)? {
+                let damaged = |cause| {
+                    Error::Damaged(format!("{}: {cause}", store.cannot("understand", &path)))
+                };
+                return Ok(serde_json::from_slice(&bytes).map_err(damaged)?);
+            }
+        }
+        bail!(Error::Damaged(format!(
+            "{}/{MANIFESTS} has no manifest; a copy of a lake must include the folder _lake",
+            store.location
+        )))
+    }
+
+    /// The parts of `table` that hold rows, in every run.
+    pub fn parts_of(&self, table: impl Named) -> impl Iterator<Item = &Part> {
+        self.parts
+            .iter()
+            .filter(move |part| part.rows > 0 && part.is_of(table))
+    }
+
+    /// The parts of `table` that hold rows of `run`, or of no run.
+    pub fn parts_in(&self, table: impl Named, run: &str) -> impl Iterator<Item = &Part> {
+        self.parts_of(table)
+            .filter(move |part| part.run(table).is_none_or(|own| own == run))
+    }
+
+    /// Makes this manifest the newest, unless another writer has got ahead.
+    pub fn publish(&self, store: &Store) -> Result<()> {
+        let path = path_of(self.version);
+        let content = serde_json::to_vec(self)?;
+        let overtaken = || {
+            anyhow::Error::from(Error::Busy(format!(
+                "another writer has taken over {}; nothing was lost",
+                store.location
+            )))
+        };
+        let older = versions(store)?;
+        if older.last().is_some_and(|newest| *newest >= self.version) {
+            return Err(overtaken());
+        }
+        if store.folder().is_some() {
+            let draft = staged(&path);
+            store.write(&draft, &content)?;
+            store.sync(&draft)?;
+            store.rename(&[(draft, path)])?;
+            store.sync(MANIFESTS)?;
+        } else {
+            let key = Path::parse(&path)?;
+            let put = || {
+                store
+                    .objects
+                    .put_opts(&key, content.clone().into(), PutMode::Create.into())
+            };
+            match wait(insist(put)) {
+                Ok(_) => {}
+                // It may be our own, from an attempt whose answer was lost.
+                Err(object_store::Error::AlreadyExists { .. }) => {
+                    if store.read(&path)?.is_none_or(|found| found != content) {
+                        return Err(overtaken());
+                    }
+                }
+                Err(error) => return Err(error).with_context(|| store.cannot("write", &path)),
+            }
+            // The name may have been free only because later commits cleared it away.
+            if versions(store)?.last() != Some(&self.version) {
+                return Err(overtaken());
+            }
+        }
+        // The last but one stays, so that a listing under way always finds a manifest.
+        let stale: Vec<_> = older
+            .iter()
+            .rev()
+            .skip(1)
+            .map(|version| path_of(*version))
+            .collect();
+        store.delete(&stale)
+    }
+}

@@ -1,0 +1,187 @@
+//! The rows of `signals`: a recording's samples, cut into segments, without loss.
+
+mod identity;
+mod read;
+mod write;
+
+use std::ops::Range;
+
+use ecglake_analysis::{Ecg, LeadSet};
+use ecglake_formats::{Channel, OtherRate, Recording, Samples};
+use ecglake_leads::{Lead, Leads};
+
+pub use identity::Identity;
+pub use read::Segments;
+pub use write::SIGNALS;
+use write::Stored;
+pub use write::{columns, count_samples};
+
+const LONGEST_WHOLE_S: f64 = 120.0;
+const SEGMENT_S: f64 = 60.0;
+/// A shorter remainder holds too few beats, and stays with the segment before it.
+const SHORTEST_S: f64 = 5.0;
+
+/// One row of `signals`.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Segment {
+    /// The recording.
+    pub ecg_id: String,
+    /// Its number in the recording.
+    pub number: i32,
+    /// Its first sample in the recording.
+    pub start_sample: i64,
+    /// Samples per second.
+    pub sample_rate_hz: f64,
+    /// How many samples are ECG, if a calibration pulse follows.
+    pub ecg_samples: Option<i32>,
+    /// Whether analysis passes over the stored III, aVR, aVL and aVF.
+    pub rederive_limb_leads: bool,
+    /// The stored channels.
+    pub channels: Vec<(Channel, Samples)>,
+    /// The channels recorded at another rate, untouched.
+    pub other_rates: Vec<OtherRate>,
+}
+
+/// One lead of a segment.
+pub struct Trace {
+    /// The lead's name, or else the file's label.
+    pub label: String,
+    /// The position of its first sample in the recording.
+    pub start_sample: i64,
+    /// NaN where a sample is missing.
+    pub mv: Vec<f64>,
+}
+
+/// The stretches into which a recording is cut.
+pub fn segment_ranges(recording: &Recording) -> impl ExactSizeIterator<Item = Range<u64>> + use<> {
+    let (total, rate) = (recording.num_samples, recording.sample_rate_hz);
+    let length = if total as f64 <= LONGEST_WHOLE_S * rate {
+        total
+    } else {
+        (SEGMENT_S * rate).round() as u64
+    }
+    .max(1);
+    let has_tail = (total % length) as f64 >= SHORTEST_S * rate;
+    let count = total / length + u64::from(has_tail);
+    (0..count as usize).map(move |k| {
+        k as u64 * length..if k as u64 + 1 == count {
+            total
+        } else {
+            (k as u64 + 1) * length
+        }
+    })
+}
+
+impl Segment {
+    /// Decodes one of the recording's [`segment_ranges`]. Its `ecg_id` is left empty.
+    pub fn read(
+        recording: &mut Recording,
+        number: usize,
+        range: Range<u64>,
+    ) -> Result<Self, ecglake_formats::Error> {
+        let ecg_samples = recording.ecg_samples.filter(|end| *end < range.end);
+        Ok(Self {
+            ecg_id: String::new(),
+            number: number as i32,
+            start_sample: range.start as i64,
+            sample_rate_hz: recording.sample_rate_hz,
+            ecg_samples: ecg_samples.map(|end| end.saturating_sub(range.start) as i32),
+            rederive_limb_leads: recording.rederive_limb_leads,
+            channels: recording
+                .channels
+                .iter()
+                .cloned()
+                .zip(recording.samples.read(range.clone())?)
+                .collect(),
+            other_rates: recording.samples.read_other_rates(range)?,
+        })
+    }
+
+    /// Samples per channel.
+    pub fn num_samples(&self) -> usize {
+        self.channels
+            .first()
+            .map_or(0, |(_, samples)| samples.len())
+    }
+
+    /// The stored standard and Frank leads, in mV.
+    fn stored_leads(
+        &self,
+        wanted: impl Fn(Lead) -> bool,
+    ) -> impl Iterator<Item = (Lead, Vec<f64>)> {
+        self.channels.iter().filter_map(move |(channel, samples)| {
+            Some((
+                channel.lead.filter(|lead| wanted(*lead))?,
+                channel.values(samples),
+            ))
+        })
+    }
+
+    /// The ECG as analysis gets it.
+    pub fn ecg(&self) -> Result<Ecg, ecglake_analysis::Error> {
+        let has = |lead| {
+            self.channels
+                .iter()
+                .any(|(channel, _)| channel.lead == Some(lead))
+        };
+        let rederive = self.rederive_limb_leads && has(Lead::I) && has(Lead::II);
+        let cut = |mut mv: Vec<f64>| {
+            mv.truncate(
+                self.ecg_samples
+                    .map_or(usize::MAX, |count| count.max(0) as usize),
+            );
+            mv
+        };
+        let named = self.stored_leads(|lead| !(rederive && Lead::LIMB[2..].contains(&lead)));
+        let others = (self.channels.iter())
+            .filter(|(channel, _)| channel.lead.is_none() && channel.may_be_ecg());
+        let leads = LeadSet {
+            named: named.map(|(lead, mv)| (lead, cut(mv))).collect(),
+            others: others
+                .map(|(channel, samples)| (channel.label.clone(), cut(channel.values(samples))))
+                .collect(),
+        };
+        Ecg::try_from_set(self.sample_rate_hz, leads)
+    }
+
+    /// Every stored voltage, and the limb leads that follow from them. With
+    /// `as_recorded`, a channel of another rate keeps that rate.
+    pub fn voltages(&self, as_recorded: bool) -> Vec<Trace> {
+        let trace = |label: &str, mv| Trace {
+            label: label.into(),
+            start_sample: self.start_sample,
+            mv,
+        };
+        let mut leads: Leads = self.stored_leads(|_| true).collect();
+        leads.complete_limb_leads();
+        let named = Lead::ALL
+            .into_iter()
+            .filter_map(|lead| Some(trace(lead.name(), leads.remove(lead)?)));
+        let others = self
+            .channels
+            .iter()
+            .filter(|(channel, _)| channel.lead.is_none() && channel.unit == "mV");
+        let mut traces: Vec<_> = named
+            .chain(others.map(|(channel, samples)| trace(&channel.label, channel.values(samples))))
+            .collect();
+        for other in self
+            .other_rates
+            .iter()
+            .filter(|other| as_recorded && other.channel.unit == "mV")
+        {
+            traces.retain(|resampled| resampled.label != other.channel.label);
+            traces.push(Trace {
+                start_sample: other.start_sample as i64,
+                ..trace(&other.channel.label, other.channel.values(&other.samples))
+            });
+        }
+        traces
+    }
+
+    fn channel(&self, lead: Lead) -> Option<Stored<'_>> {
+        self.channels
+            .iter()
+            .find(|(channel, _)| channel.lead == Some(lead))
+            .map(|(channel, samples)| (channel, samples))
+    }
+}

@@ -1,0 +1,48 @@
+//! Takes ECGs, or what was found in them, out of every table that has them.
+
+use std::collections::HashSet;
+
+use anyhow::Result;
+
+use crate::lake::edit::Among;
+use crate::lake::signals::signals_named;
+use crate::lake::table::Table;
+use crate::lake::writer::Writer;
+use crate::monitor::remove_monitoring;
+use crate::tasks::{Running, Trim};
+
+/// Removes these ECGs from every table but `files`.
+pub(crate) fn remove_ecgs(lake: &mut Writer, ids: &HashSet<String>) -> Result<()> {
+    remove_signals(lake, ids)?;
+    for table in [Table::Ecgs, Table::Annotations, Table::Reviews] {
+        lake.remove_rows(table, Among::ids(ids))?;
+    }
+    remove_monitoring(lake, ids)?;
+    remove_analyses(lake, ids)
+}
+
+/// Removes what any run found in these ECGs.
+pub(crate) fn remove_analyses(lake: &mut Writer, ids: &HashSet<String>) -> Result<()> {
+    Table::per_run().try_for_each(|table| lake.remove_rows(table, Among::ids(ids)))
+}
+
+fn remove_signals(lake: &mut Writer, ids: &HashSet<String>) -> Result<()> {
+    let mut parts = Vec::new();
+    for index in lake.parts_with(Table::Index, Among::ids(ids))? {
+        parts.push(signals_named(lake.next(), index.name())?.clone());
+    }
+    let Some(remote) = lake.remote.clone() else {
+        let drop = |batch| Among::ids(ids).drop(&batch);
+        return (parts.into_iter()).try_for_each(|part| lake.rewrite_signals(&[part], drop));
+    };
+    let mut running = Vec::new();
+    for part in parts {
+        lake.remove_with_index(&part);
+        let ids = ids.clone();
+        running.push(Running::start(&*remote, &Trim { part, ids }, lake)?);
+    }
+    for task in running {
+        lake.adopt(task.wait(&())?.0);
+    }
+    Ok(())
+}
