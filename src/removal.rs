@@ -5,6 +5,7 @@ use std::collections::HashSet;
 use anyhow::Result;
 
 use crate::lake::edit::Among;
+use crate::lake::runs::{RunExt, run_of};
 use crate::lake::signals::signals_named;
 use crate::lake::table::Table;
 use crate::lake::writer::Writer;
@@ -18,12 +19,20 @@ pub(crate) fn remove_ecgs(lake: &mut Writer, ids: &HashSet<String>) -> Result<()
         lake.remove_rows(table, Among::ids(ids))?;
     }
     remove_monitoring(lake, ids)?;
-    remove_analyses(lake, ids)
+    Table::per_run().try_for_each(|table| lake.remove_rows(table, Among::ids(ids)))
 }
 
-/// Removes what any run found in these ECGs.
+/// Has these ECGs analysed again, by removing their rows from the runs that can make them again.
 pub(crate) fn remove_analyses(lake: &mut Writer, ids: &HashSet<String>) -> Result<()> {
-    Table::per_run().try_for_each(|table| lake.remove_rows(table, Among::ids(ids)))
+    let rows = Among::ids(ids);
+    for table in Table::per_run() {
+        for part in lake.parts_with(table, rows)? {
+            if !run_of(lake.next(), &part, table).is_some_and(RunExt::is_frozen) {
+                lake.rewrite(&[part], |batch| rows.drop(&batch))?;
+            }
+        }
+    }
+    Ok(())
 }
 
 fn remove_signals(lake: &mut Writer, ids: &HashSet<String>) -> Result<()> {

@@ -14,10 +14,10 @@ use ecglake_tables::{Anno, METHOD_VERSION, Models, analyze_segment};
 use ecglake_udfs::is_white;
 
 use crate::Session;
-use crate::analyze::RunExt;
 use crate::lake::parquet::{numbers, texts};
 use crate::lake::reviews::History;
 use crate::lake::rows::IndexRow;
+use crate::lake::runs::RunExt;
 use crate::lake::signals::index_rows;
 use crate::lake::table::Table;
 use crate::segment_reader::SegmentReader;

@@ -6,7 +6,7 @@ use crate::support::folders::{TABLES, contents};
 use crate::support::*;
 
 /// `tests/lakes/make` wrote it.
-fn version_1() -> Scratch {
+pub fn version_1() -> Scratch {
     let scratch = Scratch::new();
     copy_folder(
         &Path::new(PROJECT).join("tests/lakes/v1"),
@@ -15,7 +15,7 @@ fn version_1() -> Scratch {
     scratch
 }
 
-const SOURCES: [&str; 2] = [
+pub const SOURCES: [&str; 2] = [
     "--hr 70 --sample-rate 100 --count 2",
     "--hr 70 --sample-rate 100 --seed 2 --duration 0.2",
 ];
@@ -82,14 +82,14 @@ fn a_later_version_is_refused() {
     let scratch = version_1();
     scratch.write(
         "lake/ecglake.json",
-        r#"{"format_version": 2, "more": true}"#,
+        r#"{"format_version": 3, "more": true}"#,
     );
     scratch.ok("simulate --to ecgs");
     for command in ["sql `select 1`", "run ecgs", "verify", "compact"] {
         scratch
             .run(command)
             .exits(1)
-            .says("format version 2")
+            .says("format version 3")
             .says("upgrade");
     }
 }

@@ -26,4 +26,5 @@ mod review;
 mod s3;
 mod structure;
 mod support;
+mod upgrades;
 mod upkeep;

@@ -8,14 +8,18 @@ mod plan;
 mod reanalyze;
 mod run;
 mod task;
+mod upgrade;
 
+use std::collections::HashSet;
 use std::num::NonZeroUsize;
 
 use anyhow::Result;
 use ecglake_analysis::Params;
 use ecglake_tables::{Models, params_text};
 
+use crate::lake::edit::Among;
 use crate::lake::manifest::{Manifest, Part};
+use crate::lake::runs::upgrade_of;
 use crate::lake::table::Table;
 use crate::lake::writer::{BATCH_SIZE, Writer};
 use crate::{DEFAULT_RUN, Lake, Observer};
@@ -24,7 +28,7 @@ pub(crate) use partition::Partition;
 pub(crate) use pending::Pending;
 pub(crate) use plan::Method;
 pub(crate) use reanalyze::reanalyze;
-pub(crate) use run::RunExt;
+use run::Course;
 
 /// What to analyse, and how.
 #[derive(Clone, Default)]
@@ -68,6 +72,8 @@ pub struct AnalyzeSummary {
     pub done_before: u64,
     /// The path and the reason of the first failures.
     pub first_failures: Vec<(String, String)>,
+    /// If the run was upgraded from an older method, the run that keeps its old results.
+    pub kept_as: Option<String>,
 }
 
 impl std::fmt::Display for AnalyzeSummary {
@@ -90,12 +96,16 @@ impl std::fmt::Display for AnalyzeSummary {
         others
             .iter()
             .filter(|(count, _)| *count > 0)
-            .try_for_each(|(count, what)| writeln!(f, "{count:>9} {what}"))
+            .try_for_each(|(count, what)| writeln!(f, "{count:>9} {what}"))?;
+        (self.kept_as.iter()).try_for_each(|kept| {
+            writeln!(f, "The results of the older method are kept: --run {kept}")
+        })
     }
 }
 
 impl Lake {
-    /// Analyses what the run has not analysed yet.
+    /// Analyses what the run has not analysed yet. A run of an older method is made
+    /// again whole, and its old results are kept under another name.
     pub fn analyze(
         &self,
         options: &AnalyzeOptions,
@@ -126,48 +136,75 @@ fn analyze(
     observer: &dyn Observer,
 ) -> Result<AnalyzeSummary> {
     let name = options.run();
-    let (params, fresh) = run::settle(lake.next(), options)?;
+    let (params, course) = run::settle(lake.next(), options)?;
     // Before anything is discarded, since the condition may refer to it, or be wrong.
-    let chosen = pending::chosen(&lake.snapshot, options)?;
-    if let Some(run) = fresh {
-        lake.remove(|part| Table::per_run().any(|table| part.run(table) == Some(name)));
-        lake.runs().insert(name.into(), run);
-    }
-    if options.retry_errors && chosen.is_none() {
-        lake.remove(|part| part.run(Table::Errors) == Some(name));
-    }
-    if let Some(ids) = chosen.as_ref().filter(|_| options.retry_errors) {
-        let rows = crate::lake::edit::Among::ids(ids);
-        for part in lake
-            .parts_with(Table::Errors, rows)?
-            .into_iter()
-            .filter(|part| part.run(Table::Errors) == Some(name))
-        {
-            lake.rewrite(&[part], |batch| rows.drop(&batch))?;
+    let mut chosen = pending::chosen(&lake.snapshot, options)?;
+    let is_upgrade = matches!(course, Course::Upgrade(_));
+    match course {
+        Course::Continue => {}
+        Course::Begin(run) => {
+            lake.discard_run(name);
+            lake.discard_run(&upgrade_of(name));
+            lake.runs().insert(name.into(), run);
         }
+        Course::Upgrade(run) => {
+            if let Some(chosen) = &mut chosen {
+                chosen.extend(upgrade::ecgs_of(lake, name)?);
+            }
+            upgrade::begin(lake, name, run, observer);
+        }
+    }
+    let place = if is_upgrade {
+        upgrade_of(name)
+    } else {
+        name.into()
+    };
+    if options.retry_errors {
+        forget_errors(lake, &place, chosen.as_ref())?;
     }
     lake.commit()?;
 
     let is_outcome = |part: &Part| {
         [Table::QUALITY, Table::Errors]
             .iter()
-            .any(|table| part.run(*table) == Some(name))
+            .any(|table| part.run(*table) == Some(&place))
     };
     let pending = Pending::load(&lake.snapshot, is_outcome, chosen)?;
     observer.begin("Analysing", pending.count());
-    let method = Method::Analysis {
-        run: name.into(),
-        params: params_text(&params),
-    };
     let job = Job {
-        method,
+        method: Method::Analysis {
+            run: name.into(),
+            params: params_text(&params),
+            is_upgrade,
+        },
         models: &options.models,
         batch_size: options.batch_size.map_or(BATCH_SIZE, Into::into),
         observer,
     };
+    let summary = job.run(&pending, lake)?;
     Ok(AnalyzeSummary {
         run: name.into(),
         done_before: pending.done_before,
-        ..job.run(&pending, lake)?
+        kept_as: is_upgrade
+            .then(|| upgrade::finish(lake, name))
+            .transpose()?,
+        ..summary
     })
+}
+
+/// Removes a run's errors, or those of the chosen ECGs, so that they are tried again.
+fn forget_errors(lake: &mut Writer, run: &str, chosen: Option<&HashSet<String>>) -> Result<()> {
+    let is_own = |part: &Part| part.run(Table::Errors) == Some(run);
+    let Some(rows) = chosen.map(Among::ids) else {
+        lake.remove(is_own);
+        return Ok(());
+    };
+    for part in lake
+        .parts_with(Table::Errors, rows)?
+        .into_iter()
+        .filter(is_own)
+    {
+        lake.rewrite(&[part], |batch| rows.drop(&batch))?;
+    }
+    Ok(())
 }

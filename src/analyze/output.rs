@@ -11,6 +11,7 @@ use super::plan::{Method, Tally};
 use crate::lake::edit::Among;
 use crate::lake::parquet::{PartWriter, texts};
 use crate::lake::rows::{ERRORS, ErrorRow, QUOTED_FAILURES};
+use crate::lake::runs::RunExt;
 use crate::lake::table::Table;
 use crate::lake::writer::{COMMIT_INTERVAL, Writer};
 
@@ -46,7 +47,7 @@ impl OpenParts {
 
 pub(super) struct Output {
     pub parts: OpenParts,
-    run: Option<String>,
+    method: Method,
     uncommitted: Tally,
     began: Instant,
     summary: AnalyzeSummary,
@@ -56,7 +57,7 @@ impl Output {
     pub fn new(method: &Method) -> Self {
         Self {
             parts: OpenParts::new(method),
-            run: method.run().map(Into::into),
+            method: method.clone(),
             uncommitted: Tally::default(),
             began: Instant::now(),
             summary: AnalyzeSummary::default(),
@@ -83,10 +84,13 @@ impl Output {
 
     fn commit(&mut self, lake: &mut Writer) -> Result<()> {
         let mut tally = std::mem::take(&mut self.uncommitted);
-        if let Some(name) = &self.run {
+        if let Some(name) = self.method.run() {
             add_paths(&mut tally.errors, lake)?;
-            lake.append(&Table::Errors.folder(name), &ERRORS.batch(&tally.errors))?;
-            if let Some(run) = lake.runs().get_mut(name) {
+            lake.append(
+                &self.method.folder(Table::Errors),
+                &ERRORS.batch(&tally.errors),
+            )?;
+            if let Some(run) = lake.runs().get_mut(name).filter(|run| !run.is_frozen()) {
                 run.updated_at = chrono::Utc::now();
             }
         }

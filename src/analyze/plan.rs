@@ -17,17 +17,26 @@ use ecglake_tables::{
 use serde::{Deserialize, Serialize};
 
 use super::task::Task;
+use crate::lake::manifest::aside_folder;
 use crate::lake::parquet::{column, numbers, texts};
 use crate::lake::row_groups::RowGroups;
 use crate::lake::rows::ErrorRow;
+use crate::lake::runs::{MONITOR_UPGRADE, upgrade_of};
 use crate::lake::snapshot::Snapshot;
 use crate::lake::table::Table;
 
 /// What is measured. The parameters are text, so that they can travel.
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) enum Method {
-    Analysis { run: String, params: String },
-    Monitoring { params: String },
+    Analysis {
+        run: String,
+        params: String,
+        is_upgrade: bool,
+    },
+    Monitoring {
+        params: String,
+        is_upgrade: bool,
+    },
 }
 
 impl Method {
@@ -46,13 +55,25 @@ impl Method {
         }
     }
 
+    /// Where its rows of `table` belong. Those of an upgrade gather aside.
+    pub(super) fn folder(&self, table: Table) -> String {
+        match self {
+            Self::Analysis {
+                run,
+                is_upgrade: true,
+                ..
+            } => aside_folder(&upgrade_of(run), table),
+            Self::Analysis { run, .. } => table.folder(run),
+            Self::Monitoring {
+                is_upgrade: true, ..
+            } => aside_folder(MONITOR_UPGRADE, table),
+            Self::Monitoring { .. } => table.name().into(),
+        }
+    }
+
     /// Where each batch of [`Plan::execute`] belongs.
     pub(super) fn folders(&self) -> Vec<String> {
-        let folder = |table: Table| match self.run() {
-            Some(run) => table.folder(run),
-            None => table.name().into(),
-        };
-        self.tables().into_iter().map(folder).collect()
+        Vec::from_iter(self.tables().into_iter().map(|table| self.folder(table)))
     }
 }
 
@@ -97,12 +118,12 @@ impl Plan {
     pub fn new(snapshot: &Snapshot, method: Method, models: &Models) -> Result<Self> {
         let schemas = method.tables().into_iter().map(Table::schema).collect();
         let measurement = match method {
-            Method::Analysis { run, params } => Measurement::Analysis {
+            Method::Analysis { run, params, .. } => Measurement::Analysis {
                 run,
                 params: parse_params(&params)?.into(),
                 models: models.clone(),
             },
-            Method::Monitoring { params: text } => {
+            Method::Monitoring { params: text, .. } => {
                 let mut params = ecglake_rhythm::Params::default();
                 params.apply(&text)?;
                 Measurement::Monitoring(params.into())

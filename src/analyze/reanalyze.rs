@@ -1,6 +1,6 @@
 //! Analyses one segment again after an edit, in the commit that stores the edit.
 
-use std::collections::{BTreeSet, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashSet};
 
 use anyhow::{Context, Result};
 use datafusion::arrow::array::{BooleanArray, RecordBatch};
@@ -10,26 +10,33 @@ use ecglake_tables::{Models, params_text};
 
 use super::output::add_paths;
 use super::plan::{Method, Plan};
-use super::run::RunExt;
 use super::task::{Inputs, Task};
 use crate::lake::edit::Among;
 use crate::lake::parquet::{numbers, texts};
 use crate::lake::reviews::History;
 use crate::lake::rows::ERRORS;
+use crate::lake::runs::{RunExt, run_of};
 use crate::lake::signals::{index_rows, signals_named};
 use crate::lake::table::Table;
 use crate::lake::writer::Writer;
 
-/// Replaces the segment's rows in every run that has the ECG, by those that
-/// `history` gives. A run that these models cannot repeat only loses its rows,
-/// and is named in the result.
+/// The runs that have the ECG and were not brought up to date with its edit.
+#[derive(Default)]
+pub(crate) struct Skipped {
+    /// Made with another network. They lose the segment until they are analysed with it.
+    pub left_out: Vec<String>,
+    /// Made by an older method. They keep their rows, and their upgrade follows the edit.
+    pub unchanged: BTreeSet<String>,
+}
+
+/// Replaces the segment's rows in every run that has the ECG, by those that `history` gives.
 pub(crate) fn reanalyze(
     lake: &mut Writer,
     ecg_id: &str,
     segment: i32,
     history: &History,
     models: &Models,
-) -> Result<Vec<String>> {
+) -> Result<Skipped> {
     let ids = HashSet::from([ecg_id.to_owned()]);
     let mut places = Vec::new();
     lake.find(Table::Index, Among::ids(&ids), |batch| {
@@ -46,35 +53,44 @@ pub(crate) fn reanalyze(
     inputs.follow((ecg_id.into(), segment), history);
     inputs.fill(&mut task)?;
 
-    let mut runs = BTreeSet::new();
+    let (mut runs, mut skipped) = (BTreeMap::new(), Skipped::default());
     for table in Table::per_run() {
         for part in lake.parts_with(table, Among::ids(&ids))? {
-            if let Some(run) = part.run(table) {
-                runs.insert(run.to_owned());
+            let Some((place, run)) = part.run(table).zip(run_of(lake.next(), &part, table)) else {
+                continue;
+            };
+            if !run.is_frozen() {
+                runs.insert((place.to_owned(), part.is_aside()), run.clone());
                 lake.rewrite(&[part], |batch| without(&batch, ecg_id, segment))?;
+            } else if !part.is_aside() {
+                skipped.unchanged.insert(place.into());
             }
         }
     }
 
-    let mut left_out = Vec::new();
-    for name in runs {
-        let Some(run) = (lake.runs().get_mut(&name)).filter(|run| run.is_repeatable(models)) else {
-            left_out.push(name);
+    for ((place, is_upgrade), run) in runs {
+        let name = place.trim_start_matches('_');
+        if !run.is_repeatable(models) {
+            skipped.left_out.extend((!is_upgrade).then(|| name.into()));
             continue;
-        };
-        run.updated_at = chrono::Utc::now();
+        }
+        if let Some(run) = lake.runs().get_mut(&place) {
+            run.updated_at = chrono::Utc::now();
+        }
         let method = Method::Analysis {
-            run: name.clone(),
+            run: name.into(),
             params: params_text(&run.params()?),
+            is_upgrade,
         };
-        let (tables, mut tally) = Plan::new(&lake.snapshot, method, models)?.execute(&task)?;
-        for (table, batch) in Table::derived().zip(&tables) {
-            lake.append_few(&table.folder(&name), batch)?;
+        let plan = Plan::new(&lake.snapshot, method.clone(), models)?;
+        let (tables, mut tally) = plan.execute(&task)?;
+        for (folder, batch) in method.folders().iter().zip(&tables) {
+            lake.append_few(folder, batch)?;
         }
         add_paths(&mut tally.errors, lake)?;
-        lake.append_few(&Table::Errors.folder(&name), &ERRORS.batch(&tally.errors))?;
+        lake.append_few(&method.folder(Table::Errors), &ERRORS.batch(&tally.errors))?;
     }
-    Ok(left_out)
+    Ok(skipped)
 }
 
 fn without(batch: &RecordBatch, ecg_id: &str, segment: i32) -> Result<RecordBatch> {

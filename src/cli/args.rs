@@ -87,6 +87,13 @@ pub(super) enum Command {
         #[arg(long)]
         dry_run: bool,
     },
+    /// Remove a run's results. The ECGs and their reviews stay
+    RemoveRun {
+        #[command(flatten)]
+        lake: LakeArg,
+        /// The run, such as default.v1
+        name: String,
+    },
     /// Run a part of a cluster, on which --scheduler has work done
     #[command(subcommand)]
     Cluster(ClusterCommand),
@@ -136,6 +143,9 @@ pub(super) struct IngestArgs {
     /// The leads of files that name none, such as I,II,V1,V2,V3,V4,V5,V6
     #[arg(long, value_name = "LEADS")]
     pub lead_order: Option<String>,
+    /// Read unchanged files again too, as after a release that corrects a reader
+    #[arg(long)]
+    pub reread: bool,
     /// Hash ids and paths, shift dates, cap ages at 90 and drop free text.
     /// The key comes from --key-file or ECGLAKE_KEY
     #[arg(long)]

@@ -1,6 +1,6 @@
 //! The progress bar, messages and Ctrl-C.
 
-use std::io::Write;
+use std::io::{IsTerminal, Write};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Duration;
@@ -72,6 +72,22 @@ impl Console {
         let _ = write!(std::io::stdout(), "{summary}");
     }
 
+    /// Asks before something is destroyed. Where nobody can answer, the answer is yes.
+    pub fn confirm(&self, question: &str) -> std::io::Result<bool> {
+        if !std::io::stdin().is_terminal() {
+            return Ok(true);
+        }
+        self.clear();
+        write!(
+            std::io::stderr(),
+            "{} [y/N] ",
+            super::print::harmless(question, false)
+        )?;
+        let mut answer = String::new();
+        std::io::stdin().read_line(&mut answer)?;
+        Ok(["y", "yes"].contains(&answer.trim().to_lowercase().as_str()))
+    }
+
     pub fn clear(&self) {
         self.bar().finish_and_clear();
     }
@@ -121,6 +137,10 @@ impl Observer for Console {
 
     fn advance(&self, steps: u64) {
         self.bar().inc(steps);
+    }
+
+    fn notice(&self, message: &str) {
+        self.tell(message);
     }
 
     fn should_stop(&self) -> bool {

@@ -8,6 +8,8 @@ use super::args::{AnalyzeArgs, IngestArgs, JobArgs, LakeArg, Output, SessionArgs
 use super::query::afresh;
 use super::{Console, Done, print};
 use crate::error::usage;
+use crate::lake::manifest::Manifest;
+use crate::lake::runs::RunExt;
 use crate::{AnalyzeOptions, IngestOptions, Key, Lake, Models, Params, SessionOptions};
 
 const KEY_VARIABLE: &str = "ECGLAKE_KEY";
@@ -110,6 +112,7 @@ impl IngestArgs {
             units: self.units.clone(),
             lead_order: self.lead_order.as_ref().map(leads),
             retry_errors: job.retry_errors,
+            reread: self.reread,
             deidentify: self
                 .deidentify
                 .then(|| key(self.key_file.as_deref())?.ok_or_else(no_key))
@@ -188,6 +191,18 @@ pub(super) fn compact(lake: &LakeArg, console: &Console) -> Result<Done> {
         "{} files before, {} after\n",
         done.files_before, done.files_after
     ));
+    Ok(Done::Fully)
+}
+
+pub(super) fn remove_run(lake: &LakeArg, name: &str, console: &Console) -> Result<Done> {
+    let lake = Lake::open(&lake.lake)?;
+    let runs = Manifest::load(&lake.store)?.runs;
+    let question = format!("This release cannot make the results of '{name}' again. Remove them?");
+    if runs.get(name).is_some_and(RunExt::is_frozen) && !console.confirm(&question)? {
+        anyhow::bail!("nothing was removed");
+    }
+    lake.remove_run(name, console)?;
+    console.report(format!("The run '{name}' is removed\n"));
     Ok(Done::Fully)
 }
 

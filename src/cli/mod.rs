@@ -101,6 +101,7 @@ fn run(command: Command) -> Result<Done> {
             condition,
             dry_run,
         } => jobs::delete(&session, &condition, dry_run, &console),
+        Command::RemoveRun { lake, name } => jobs::remove_run(&lake, &name, &console),
         Command::Sql(args) => query::sql(&args, &console),
         Command::Export(args) => query::export(&args, &console),
         Command::Convert(args) => query::convert(&args, &console),

@@ -1,6 +1,8 @@
 //! The commands that read a lake.
 
+use std::collections::BTreeSet;
 use std::io::{self, IsTerminal, Read, Write};
+use std::sync::{Arc, Mutex};
 
 use anyhow::Result;
 
@@ -30,6 +32,7 @@ impl SessionArgs {
                 .map(|file| jobs::key(Some(file)))
                 .transpose()?
                 .flatten(),
+            on_notice: Some(Arc::new(tell_once)),
         };
         let lake = Lake::open(&self.lake.lake)?;
         let session = lake.session(&options)?;
@@ -43,6 +46,14 @@ impl SessionArgs {
             session.register_table(name, file)?;
         }
         Ok(session)
+    }
+}
+
+/// A command may open many sessions, and says each thing once.
+fn tell_once(notice: &str) {
+    static TOLD: Mutex<BTreeSet<String>> = Mutex::new(BTreeSet::new());
+    if TOLD.lock().is_ok_and(|mut told| told.insert(notice.into())) {
+        let _ = writeln!(io::stderr(), "{}", print::harmless(notice, false));
     }
 }
 

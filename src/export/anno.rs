@@ -10,8 +10,8 @@ use ecglake_analysis::{MarkedBeat, Params};
 use ecglake_tables::Anno;
 
 use super::braveheart::{ANNO, ANNO_JOINS, NUM_PARAMETERS, RESOLVED, effective};
-use crate::analyze::RunExt;
 use crate::lake::parquet::{column, numbers, texts};
+use crate::lake::runs::RunExt;
 use crate::observer::carry_on;
 use crate::store::{Location, Store};
 use crate::{Observer, Session};

@@ -15,10 +15,10 @@ use ecglake_tables::{Cell, field};
 use super::Batches;
 use super::cells::{NULL_TEXT, NUMBERS};
 use crate::Session;
-use crate::analyze::RunExt;
 use crate::error::usage;
 use crate::lake::manifest::Run;
 use crate::lake::parquet::{column, numbers, texts};
+use crate::lake::runs::RunExt;
 
 /// BRAVEHEART's parameters come first among ours, and stand after this column.
 pub(super) const NUM_PARAMETERS: usize = 47;

@@ -337,8 +337,12 @@ impl<'a> Job<'a> {
                 format: verdict.format,
                 reason: verdict.reason,
                 size_bytes: listing.entries[member.entry].size,
-                fingerprint:
-                    (!verdict.transient).then(|| listing.fingerprint(member.entry, &needs)),
+                fingerprint: (!verdict.transient).then(|| {
+                    self.setup.stored_fingerprint(
+                        listing.fingerprint(member.entry, &needs),
+                        verdict.status,
+                    )
+                }),
                 hints: self.setup.hints,
                 needs,
             }));

@@ -12,9 +12,12 @@ pub(crate) mod remote;
 mod source;
 mod summary;
 
+use std::sync::LazyLock;
+
 use anyhow::{Result, bail};
 
 use crate::error::usage;
+use crate::lake::rows::Status;
 use crate::lake::table::Table;
 use crate::lake::writer::{BATCH_SIZE, Writer};
 use crate::privacy::{Key, short};
@@ -38,6 +41,9 @@ pub struct IngestOptions {
     pub lead_order: Option<Vec<String>>,
     /// Read files that failed before, even if they have not changed.
     pub retry_errors: bool,
+    /// Read every file, even if it has not changed. One that was read with hints is
+    /// read again only with hints.
+    pub reread: bool,
     /// De-identify with this key. A lake has one key or none, for ever.
     pub deidentify: Option<Key>,
     /// The most ECGs in one commit, if not 4,096.
@@ -118,6 +124,17 @@ impl Setup {
             || blake3::hash(text.as_bytes()),
             |key| key.hash(purpose, text),
         ))
+    }
+
+    /// What `files` stores of a file's fingerprint. For a file that gave no ECG, or may hold such
+    /// files, it also depends on the release, since another release may be able to read it.
+    fn stored_fingerprint(&self, fingerprint: u64, status: Status) -> u64 {
+        static RELEASE: LazyLock<u64> =
+            LazyLock::new(|| short(blake3::hash(env!("CARGO_PKG_VERSION").as_bytes())));
+        match status {
+            Status::Ecg | Status::Companion => fingerprint,
+            _ => fingerprint ^ *RELEASE,
+        }
     }
 
     fn name_hash(&self, name: &str) -> u64 {

@@ -127,9 +127,11 @@ impl Draft {
             // Flags cannot change what a file that was read without any gave.
             let flags_matter = known.hints != 0 || known.status != Status::Ecg;
             let has_new_flags = setup.hints != 0 && setup.hints != known.hints && flags_matter;
-            !is_retried
-                && !has_new_flags
-                && known.fingerprint == Some(listing.fingerprint(entry, &known.needs))
+            let is_reread = setup.options.reread
+                && (known.hints == 0 || setup.hints != 0 || known.status != Status::Ecg);
+            let fingerprint =
+                || setup.stored_fingerprint(listing.fingerprint(entry, &known.needs), known.status);
+            !is_retried && !is_reread && !has_new_flags && known.fingerprint == Some(fingerprint())
         };
         let mut roles: Vec<_> = (0..count)
             .into_par_iter()

@@ -4,6 +4,7 @@ pub(crate) mod monitoring;
 pub(crate) mod remote;
 pub(crate) mod reviews;
 pub(crate) mod rows;
+pub(crate) mod runs;
 pub(crate) mod signals;
 pub(crate) mod table;
 pub(crate) mod writer;

@@ -278,7 +278,7 @@ pub(crate) static RUNS: LazyLock<Columns<(String, Run)>> = LazyLock::new(|| {
             "program_version",
             "",
             "The release of ecglake that began it",
-            |(_, run)| run.program_version.clone(),
+            |(_, run)| Some(run.program_version.clone()).filter(|version| !version.is_empty()),
         )
         .with(
             "method_version",
@@ -306,6 +306,12 @@ pub(crate) static RUNS: LazyLock<Columns<(String, Run)>> = LazyLock::new(|| {
             "",
             "When it last gained rows, in UTC",
             |(_, run)| run.updated_at.naive_utc(),
+        )
+        .with(
+            "is_kept",
+            "",
+            "Whether it holds the old results of a run that was upgraded",
+            |(_, run)| run.is_kept,
         );
     for parameter in ecglake_analysis::parameters() {
         let name = parameter.name.to_lowercase().replace('.', "_");

@@ -54,7 +54,6 @@ use Table::*;
 
 impl Table {
     pub const RESULTS: Table = OfRun(&derived::RESULTS);
-    pub const BEATS: Table = OfRun(&derived::BEATS);
     pub const MEDIANS: Table = OfRun(&derived::MEDIANS);
     pub const QUALITY: Table = OfRun(&derived::QUALITY);
     /// Those that hold what `monitor` found.

@@ -6,7 +6,9 @@
 
 mod baselines;
 mod calls;
+mod removal;
 mod settings;
+mod upgrade;
 
 use std::collections::HashSet;
 use std::num::NonZeroUsize;
@@ -16,14 +18,15 @@ use datafusion::arrow::array::RecordBatch;
 
 use crate::analyze::{Job, Method, Pending};
 use crate::error::usage;
-use crate::lake::edit::Among;
 pub use crate::lake::monitoring::Baseline;
 use crate::lake::parquet::texts;
+use crate::lake::runs::MONITOR_UPGRADE;
 use crate::lake::table::Table;
 use crate::lake::writer::{BATCH_SIZE, Writer};
 use crate::observer::carry_on;
 use crate::{Lake, Observer, Session};
 use baselines::{Baselines, Recordings};
+pub(crate) use removal::remove_monitoring;
 use settings::Settings;
 
 /// A shorter recording is taken for a resting ECG.
@@ -64,6 +67,8 @@ pub struct MonitorSummary {
     pub not_monitored: u64,
     /// The parameters that differ from the defaults, as `name=value;name=value`.
     pub params: String,
+    /// If an older method had made the calls, the run that keeps them.
+    pub kept_as: Option<String>,
 }
 
 impl std::fmt::Display for MonitorSummary {
@@ -95,6 +100,9 @@ impl std::fmt::Display for MonitorSummary {
         }
         if !self.params.is_empty() {
             writeln!(f, "Parameters: {}", self.params)?;
+        }
+        if let Some(kept) = &self.kept_as {
+            writeln!(f, "The calls of the older method are kept: --run {kept}")?;
         }
         Ok(())
     }
@@ -137,13 +145,21 @@ fn monitor(
     }
     settings.keep_last_named(&recordings);
 
-    if !stored.measures_as(&settings) {
+    let is_upgrade = stored.is_of_other_method() && lake.next().parts_of(Table::Rhythm).count() > 0;
+    if is_upgrade {
         chosen.extend(monitored_ids(lake)?);
+        upgrade::begin(lake, &stored, &settings, observer)?;
+    } else if !stored.measures_as(&settings) {
+        chosen.extend(monitored_ids(lake)?);
+        lake.discard_run(MONITOR_UPGRADE);
         lake.remove(|part| Table::MONITORING.iter().any(|table| part.is_of(*table)));
         settings.store_params(lake)?;
         lake.commit()?;
     }
-    let measured = measure(lake, &settings, chosen, options, observer)?;
+    let measured = measure(lake, &settings, is_upgrade, chosen, options, observer)?;
+    let kept_as = is_upgrade
+        .then(|| upgrade::swap(lake, &stored))
+        .transpose()?;
 
     let rows = |table| {
         lake.next()
@@ -176,6 +192,7 @@ fn monitor(
         .sum();
     Ok(MonitorSummary {
         measured,
+        kept_as,
         not_monitored: recordings.saturating_sub(monitored_ids(lake)?.len() as u64),
         params: settings.params.to_string(),
         ..calls::count(lake)?
@@ -211,54 +228,32 @@ fn monitored_ids(lake: &Writer) -> Result<HashSet<String>> {
     Ok(ids)
 }
 
-/// Runs `ecg_rhythm` on the chosen segments that lack features, and counts them.
+/// Measures the chosen segments that lack features, and counts them.
 fn measure(
     lake: &mut Writer,
     settings: &Settings,
+    is_upgrade: bool,
     chosen: HashSet<String>,
     options: &MonitorOptions,
     observer: &dyn Observer,
 ) -> Result<u64> {
     let pending = Pending::load(
         &lake.snapshot,
-        |part| part.is_of(Table::Fragments),
+        |part| {
+            part.has_rows_of(Table::Fragments)
+                && part.run(Table::Fragments) == is_upgrade.then_some(MONITOR_UPGRADE)
+        },
         Some(chosen),
     )?;
     observer.begin("Monitoring", pending.count());
     let job = Job {
         method: Method::Monitoring {
             params: settings.params.to_string(),
+            is_upgrade,
         },
         models: &Default::default(),
         batch_size: options.batch_size.map_or(BATCH_SIZE, Into::into),
         observer,
     };
     Ok(job.run(&pending, lake)?.analyzed)
-}
-
-/// Removes what monitoring found in these ECGs, and makes the other calls again without them.
-pub(crate) fn remove_monitoring(lake: &mut Writer, ids: &HashSet<String>) -> Result<()> {
-    let rows = Among::ids(ids);
-    lake.remove_rows(Table::Baselines, rows)?;
-    lake.remove_rows(
-        Table::Baselines,
-        Among {
-            column: "for_ecg_id",
-            values: ids,
-        },
-    )?;
-    if lake.parts_with(Table::Fragments, rows)?.is_empty() {
-        return Ok(());
-    }
-    [Table::Fragments, Table::RhythmBeats]
-        .into_iter()
-        .try_for_each(|table| lake.remove_rows(table, rows))?;
-    let settings = Settings::load(lake)?;
-    if !settings.is_current() {
-        // These features were computed by another release, so the calls cannot be made again from them.
-        lake.remove(|part| part.is_of(Table::Rhythm));
-        return Ok(());
-    }
-    let baselines = Baselines::choose(lake, &settings)?;
-    calls::rewrite(lake, &settings, &baselines)
 }

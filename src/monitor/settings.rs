@@ -28,7 +28,7 @@ fn method() -> String {
 #[derive(Clone, Default, PartialEq)]
 pub(super) struct Settings {
     /// Empty before the first job.
-    method: String,
+    pub method: String,
     pub params: Params,
     pub named: Vec<Baseline>,
 }
@@ -96,6 +96,19 @@ impl Settings {
 
     pub fn is_current(&self) -> bool {
         self.method == method()
+    }
+
+    /// Whether another release has monitored the lake.
+    pub fn is_of_other_method(&self) -> bool {
+        !self.method.is_empty() && !self.is_current()
+    }
+
+    /// The part of the method that `analyze` shares.
+    pub fn analysis_version(&self) -> u32 {
+        let version = self.method.rsplit('.').next();
+        version
+            .and_then(|text| text.parse().ok())
+            .unwrap_or_default()
     }
 
     /// Whether both give the same features.

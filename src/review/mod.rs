@@ -21,9 +21,9 @@ use ecglake_tables::Models;
 use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 
-use crate::analyze::RunExt;
 use crate::error::usage;
 use crate::lake::manifest::Manifest;
+use crate::lake::runs::RunExt;
 use crate::params::{PRESET_PARAMETERS, PRESETS};
 use crate::{Error, Lake, Session};
 pub(crate) use server::Server;

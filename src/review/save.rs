@@ -91,10 +91,12 @@ pub(super) fn save(service: &ReviewService, request: Request) -> Result<Value> {
         &REVIEWS.batch(std::slice::from_ref(&review)),
     )?;
     history.0.push(review);
-    let mut runs_left_out = Vec::new();
+    let mut skipped = Default::default();
     if edit(&history) != before {
-        runs_left_out = reanalyze(&mut lake, &ecg_id, segment, &history, &service.models)?;
+        skipped = reanalyze(&mut lake, &ecg_id, segment, &history, &service.models)?;
     }
     lake.commit()?;
-    Ok(json!({"history": history, "runs_left_out": runs_left_out}))
+    Ok(
+        json!({"history": history, "runs_left_out": skipped.left_out, "runs_unchanged": skipped.unchanged}),
+    )
 }

@@ -5,13 +5,16 @@ use std::sync::Arc;
 use anyhow::Result;
 use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::datatypes::Schema;
-use datafusion::catalog::{MemorySchemaProvider, SchemaProvider, TableProvider};
+use datafusion::catalog::{MemTable, MemorySchemaProvider, SchemaProvider, TableProvider};
+use datafusion::common::TableReference;
 use datafusion::execution::FunctionRegistry;
 use datafusion::functions::core::expr_fn::named_struct;
 use datafusion::prelude::{Expr, SessionContext, ident, lit};
 use ecglake_analysis::quality_columns;
 use ecglake_tables::Columns;
 
+use super::Session;
+use super::notice::{Listener, Notice};
 use super::samples::Samples;
 use super::scan::Stored;
 use super::similar::{SimilarEcgs, shape};
@@ -19,8 +22,10 @@ use super::subjects::Subjects;
 use super::unfold::{Shape, Waves};
 use crate::lake::manifest::Manifest;
 use crate::lake::rows::BOOKKEEPING;
+use crate::lake::runs;
 use crate::lake::snapshot::Snapshot;
 use crate::lake::table::Table;
+use crate::runtime::wait;
 
 macro_rules! views {
     ($($name:literal),*) => { &[$(($name, include_str!(concat!("../../sql/views/", $name, ".sql")))),*] };
@@ -40,6 +45,12 @@ pub(crate) const VIEWS: &[(&str, &str)] = views!(
     "episodes",
     "device_comparison"
 );
+
+/// The tables and views of the first release.
+const RESERVED: &str = "ecgs signals files annotations results beats medians quality errors runs rhythm \
+    rhythm_beats reviews samples samples_wide median_samples median_samples_wide waveforms shapes \
+    median_beats quality_rules cohort morphology normal_ranges attrition verdicts edits first_ecgs \
+    latest_ecgs serial_change episodes device_comparison";
 
 const UNFOLDED: [(&str, Waves, Shape); 4] = [
     ("samples", Waves::Signals, Shape::Long),
@@ -81,26 +92,29 @@ pub(crate) fn stored(table: Table, manifest: &Manifest, run: &str) -> Stored {
     Stored::new(
         table,
         Arc::new(Schema::new(fields)),
-        manifest.parts_in(table, run),
+        runs::shown(manifest, table, run).into_iter(),
     )
 }
 
 /// Registers the tables of `run` under their plain names, and every run's under `RUN.TABLE`.
-pub(super) fn register(context: &SessionContext, snapshot: &Snapshot, run: &str) -> Result<()> {
+pub(super) fn register(
+    context: &SessionContext,
+    snapshot: &Snapshot,
+    run: &str,
+    notice: Option<&Arc<Notice>>,
+    listener: Option<&Listener>,
+) -> Result<()> {
     let manifest = &snapshot.manifest;
+    let own = |table| stored(table, manifest, run).with_notice(notice);
     for table in Table::public() {
-        context.register_table(table.name(), Arc::new(stored(table, manifest, run)))?;
+        context.register_table(table.name(), Arc::new(own(table)))?;
     }
     for (name, waves, shape) in UNFOLDED {
-        let source = stored(
-            if waves == Waves::Signals {
-                Table::Signals
-            } else {
-                Table::MEDIANS
-            },
-            manifest,
-            run,
-        );
+        let source = own(if waves == Waves::Signals {
+            Table::Signals
+        } else {
+            Table::MEDIANS
+        });
         context.register_table(name, Arc::new(Samples::new(source, waves, shape)))?;
     }
     let signals = context.read_table(Arc::new(Stored::whole(Table::Signals, manifest)))?;
@@ -111,7 +125,7 @@ pub(super) fn register(context: &SessionContext, snapshot: &Snapshot, run: &str)
     ])?;
     context.register_table("waveforms", waveforms.into_view())?;
 
-    let medians = stored(Table::MEDIANS, manifest, run);
+    let medians = own(Table::MEDIANS);
     let shapes = context.read_table(Arc::new(medians.clone()))?.select([
         ident("ecg_id"),
         ident("segment"),
@@ -142,15 +156,44 @@ pub(super) fn register(context: &SessionContext, snapshot: &Snapshot, run: &str)
         .filter(|name| catalog.schema(name).is_none())
     {
         let schema = MemorySchemaProvider::new();
-        for table in Table::per_run() {
+        let notice = Notice::of(manifest, name, listener);
+        for table in Table::per_run().chain(
+            [Table::Rhythm, Table::RhythmBeats]
+                .into_iter()
+                .filter(|_| manifest.runs[name].is_kept),
+        ) {
             schema.register_table(
                 table.name().into(),
-                Arc::new(stored(table, manifest, name)) as Arc<dyn TableProvider>,
+                Arc::new(stored(table, manifest, name).with_notice(notice.as_ref()))
+                    as Arc<dyn TableProvider>,
             )?;
         }
         catalog.register_schema(&name.to_lowercase(), Arc::new(schema))?;
     }
     Ok(())
+}
+
+impl Session {
+    /// Frees `name` for a user's table, and says whether that could be done.
+    ///
+    /// A script may name its table like one that a later release adds, so the user's
+    /// prevails over any but the first release's. Our views go on reading ours.
+    pub(super) fn make_room_for(&self, name: &str) -> Result<bool> {
+        let reference = TableReference::bare(name);
+        let is_view = VIEWS.iter().any(|(view, _)| *view == name);
+        if !is_view && !self.context.table_exist(reference.clone())? {
+            return Ok(true);
+        }
+        if RESERVED.split_whitespace().any(|reserved| reserved == name) {
+            return Ok(false);
+        }
+        self.context()?;
+        if wait(self.context.table_provider(reference.clone()))?.is::<MemTable>() {
+            return Ok(false);
+        }
+        self.context.deregister_table(reference)?;
+        Ok(true)
+    }
 }
 
 fn quality_rules() -> RecordBatch {

@@ -3,6 +3,7 @@
 pub(crate) mod catalog;
 mod elsewhere;
 pub(crate) mod help;
+mod notice;
 #[cfg(feature = "polars")]
 mod polars;
 mod samples;
@@ -40,6 +41,7 @@ use crate::runtime::wait;
 use crate::{Key, Lake};
 use catalog::VIEWS;
 pub(crate) use elsewhere::Elsewhere;
+use notice::{Listener, Notice};
 
 /// The run that is meant when none is named.
 pub const DEFAULT_RUN: &str = "default";
@@ -58,6 +60,8 @@ pub struct SessionOptions {
     pub models: Models,
     /// A de-identified lake's key, for the function `pseudonym`.
     pub key: Option<Key>,
+    /// Is told what the user should know about the rows, such as that an older method made them.
+    pub on_notice: Option<Listener>,
 }
 
 /// Queries one state of a lake, whatever is committed afterwards.
@@ -65,6 +69,8 @@ pub struct Session {
     pub(crate) context: SessionContext,
     pub(crate) snapshot: Snapshot,
     pub(crate) run: String,
+    /// To be told when the run's rows are read.
+    pub(crate) notice: Option<Arc<Notice>>,
 }
 
 /// The result of a query, a batch at a time.
@@ -173,11 +179,19 @@ impl Session {
         }
         context.register_udf(help::pseudonym(options.key.clone()));
         let run = options.run.as_deref().unwrap_or(DEFAULT_RUN).to_owned();
-        catalog::register(&context, &snapshot, &run)?;
+        let notice = Notice::of(&snapshot.manifest, &run, options.on_notice.as_ref());
+        catalog::register(
+            &context,
+            &snapshot,
+            &run,
+            notice.as_ref(),
+            options.on_notice.as_ref(),
+        )?;
         Ok(Self {
             context,
             snapshot,
             run,
+            notice,
         })
     }
 

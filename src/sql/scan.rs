@@ -19,6 +19,7 @@ use datafusion::logical_expr::utils::conjunction;
 use datafusion::logical_expr::{Expr, LogicalPlanBuilder, TableProviderFilterPushDown};
 use datafusion::physical_plan::{ExecutionPlan, collect};
 
+use super::notice::Notice;
 use crate::lake::manifest::{Manifest, Part};
 use crate::lake::rows::IndexRow;
 use crate::lake::signals::index_rows;
@@ -38,6 +39,7 @@ pub(crate) struct Stored {
     rows: u64,
     /// For `signals`, the index that narrows a scan to the row groups it needs.
     index: Option<Arc<Stored>>,
+    notice: Option<Arc<Notice>>,
 }
 
 impl Stored {
@@ -51,7 +53,16 @@ impl Stored {
             files,
             rows: rows.iter().sum(),
             index: None,
+            notice: None,
         }
+    }
+
+    /// Has the notice told when the table is read, if it is one of a run's results.
+    pub fn with_notice(self, notice: Option<&Arc<Notice>>) -> Self {
+        let notice = notice
+            .filter(|_| matches!(self.table, Table::OfRun(_)))
+            .cloned();
+        Self { notice, ..self }
     }
 
     /// A table that belongs to no run, with all its columns.
@@ -97,6 +108,7 @@ impl Stored {
             files,
             rows: segments.len() as u64,
             index: None,
+            notice: None,
         })
     }
 
@@ -178,6 +190,7 @@ impl TableProvider for Stored {
         filters: &[Expr],
         limit: Option<usize>,
     ) -> Result<Arc<dyn ExecutionPlan>> {
+        self.notice.iter().for_each(|notice| notice.tell());
         if let Some(segments) = self.locate(state, filters).await? {
             return self
                 .row_groups(&segments)?

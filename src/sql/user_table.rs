@@ -12,7 +12,6 @@ use datafusion::parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;
 use ecglake_tables::Cell;
 
 use super::Session;
-use super::catalog::VIEWS;
 use crate::error::usage;
 use crate::store::{Location, Store};
 
@@ -27,9 +26,7 @@ impl Session {
     pub fn register_table(&self, name: &str, location: &str) -> crate::Result<()> {
         let name = name.to_lowercase();
         let reference = TableReference::bare(name.as_str());
-        if VIEWS.iter().any(|(view, _)| *view == name)
-            || self.context.table_exist(reference.clone()).unwrap_or(true)
-        {
+        if !self.make_room_for(&name)? {
             return Err(usage(format!(
                 "there is a table '{name}' already; choose another name"
             ))

@@ -26,7 +26,7 @@ impl Lake {
         let mut lake = Writer::open(self, observer)?;
         let count = |lake: &Writer| {
             Table::public()
-                .map(|table| lake.next().parts_of(table).count())
+                .map(|table| lake.next().all_parts_of(table).count())
                 .sum()
         };
         let files_before = count(&lake);

@@ -2,6 +2,7 @@
 
 mod compact;
 mod delete;
+mod remove_run;
 mod verify;
 
 pub use compact::Compaction;

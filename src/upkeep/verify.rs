@@ -169,31 +169,37 @@ fn check_tables(snapshot: &Snapshot) -> Result<Vec<String>> {
                 .into(),
         ),
     ];
-    let mut per_run = vec![
-        lacks("signals", "results", KEY),
-        (
-            "a segment has both results and an error".into(),
-            format!("select ecg_id from errors left semi join results using ({KEY})"),
-        ),
-    ];
-    for table in DERIVED {
-        per_run.push(repeated(
-            table.name,
-            &[&[KEY], table.key].concat().join(", "),
-        ));
-        if table.name != Table::RESULTS.name() {
-            per_run.push(lacks("results", table.name, KEY));
-            per_run.extend(table.is_complete.then(|| lacks(table.name, "results", KEY)));
+    let per_run = |method_version| {
+        let mut checks = vec![
+            lacks("signals", "results", KEY),
+            (
+                "a segment has both results and an error".into(),
+                format!("select ecg_id from errors left semi join results using ({KEY})"),
+            ),
+        ];
+        for table in DERIVED
+            .iter()
+            .filter(|table| table.since_method <= method_version)
+        {
+            checks.push(repeated(
+                table.name,
+                &[&[KEY], table.key].concat().join(", "),
+            ));
+            if table.name != Table::RESULTS.name() {
+                checks.push(lacks("results", table.name, KEY));
+                checks.extend(table.is_complete.then(|| lacks(table.name, "results", KEY)));
+            }
         }
-    }
+        checks
+    };
 
     let mut problems = Vec::new();
     let runs = snapshot
         .manifest
         .runs
-        .keys()
-        .map(|run| (Some(run.clone()), &per_run));
-    for (run, checks) in [(None, &shared)].into_iter().chain(runs) {
+        .iter()
+        .map(|(name, run)| (Some(name.clone()), per_run(run.method_version)));
+    for (run, checks) in [(None, shared)].into_iter().chain(runs) {
         let place = run
             .as_ref()
             .map(|run| format!("in the run '{run}', "))

@@ -3,6 +3,7 @@
 #[cfg(feature = "cluster")]
 pub mod cluster;
 pub mod folders;
+pub mod review;
 pub mod s3;
 
 use std::collections::BTreeMap;

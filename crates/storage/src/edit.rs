@@ -6,6 +6,7 @@ use std::hash::{BuildHasher, RandomState};
 use anyhow::Result;
 use arrow::array::{BooleanArray, RecordBatch};
 use arrow::compute::filter_record_batch;
+use arrow::datatypes::SchemaRef;
 
 use crate::manifest::Part;
 use crate::parquet::texts;
@@ -64,7 +65,7 @@ impl<'a> Among<'a> {
 }
 
 impl Writer {
-    /// The parts of `table`, uncommitted ones too, that hold any of the rows.
+    /// The parts of `table`, uncommitted ones and those set aside too, that hold any of the rows.
     pub fn parts_with(&mut self, table: impl Named, rows: Among) -> Result<Vec<Part>> {
         if rows.values.is_empty() {
             return Ok(Vec::new());
@@ -75,7 +76,7 @@ impl Writer {
             .map(|value| self.keys.hasher.hash_one(value.as_str()))
             .collect();
         let mut found = Vec::new();
-        for part in self.next().parts_of(table).cloned().collect::<Vec<_>>() {
+        for part in self.next().all_parts_of(table).cloned().collect::<Vec<_>>() {
             let slot = (part.path.clone(), rows.column);
             if !self.keys.sorted.contains_key(&slot) {
                 let mut hashes = Vec::new();
@@ -124,13 +125,24 @@ impl Writer {
     pub fn rewrite(
         &mut self,
         parts: &[Part],
-        mut change: impl FnMut(RecordBatch) -> Result<RecordBatch>,
+        change: impl FnMut(RecordBatch) -> Result<RecordBatch>,
     ) -> Result<()> {
         let Some(first) = parts.first() else {
             return Ok(());
         };
         // The parts' own schema, since another release may have written them.
-        let mut output = self.begin_in(first.folder(), self.snapshot.open(first)?.schema())?;
+        let schema = self.snapshot.open(first)?.schema();
+        self.rewrite_as(parts, schema, change)
+    }
+
+    /// The same for at least one part, with rows of another schema.
+    pub(crate) fn rewrite_as(
+        &mut self,
+        parts: &[Part],
+        schema: SchemaRef,
+        mut change: impl FnMut(RecordBatch) -> Result<RecordBatch>,
+    ) -> Result<()> {
+        let mut output = self.begin_in(parts[0].folder(), schema)?;
         for part in parts {
             self.snapshot
                 .open(part)?
@@ -159,7 +171,7 @@ impl Writer {
         self.add(output)
     }
 
-    /// Removes rows from `table`, in every run.
+    /// Removes rows from `table`, in every run, kept ones too.
     pub fn remove_rows(&mut self, table: impl Named, rows: Among) -> Result<()> {
         for part in self.parts_with(table, rows)? {
             self.rewrite(&[part], |batch| rows.drop(&batch))?;

@@ -8,7 +8,7 @@ use crate::store::{Location, Store};
 use crate::table::Declaration;
 
 /// The layout that this release writes, and the newest that it reads.
-const FORMAT_VERSION: u64 = 1;
+const FORMAT_VERSION: u64 = 2;
 /// Marks a folder as a lake. Every format version keeps this file and its field.
 pub const MARKER: &str = "ecglake.json";
 
@@ -51,7 +51,7 @@ pub fn create(location: &Location, tables: &[Declaration]) -> Result<Store> {
 }
 
 /// The format version, unless the store holds no lake.
-fn version(store: &Store) -> Result<Option<u64>> {
+pub(crate) fn version(store: &Store) -> Result<Option<u64>> {
     let Some(bytes) = store.read(MARKER)? else {
         return Ok(None);
     };
@@ -65,6 +65,17 @@ fn version(store: &Store) -> Result<Option<u64>> {
         )));
     }
     Ok(Some(format_version))
+}
+
+/// Brings a lake of an earlier format to this one. It must precede each writer's first manifest.
+///
+/// From 1 to 2 no file changes: version 2 adds tables and kept runs, which the `delete`
+/// of version 1 would pass over, and the new number locks that release out.
+pub(crate) fn migrate(store: &Store) -> Result<()> {
+    match version(store)? {
+        Some(FORMAT_VERSION) => Ok(()),
+        _ => mark(store),
+    }
 }
 
 fn mark(store: &Store) -> Result<()> {

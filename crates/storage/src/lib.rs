@@ -16,6 +16,7 @@ pub mod observer;
 pub mod parquet;
 pub mod row_groups;
 pub mod runtime;
+mod schemas;
 pub mod snapshot;
 pub mod store;
 pub mod table;

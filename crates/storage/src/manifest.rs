@@ -15,6 +15,8 @@ use crate::table::Named;
 const FIRST_TABLE: &str = "ecgs";
 const MANIFESTS: &str = "_lake/manifests";
 pub const STAGING: &str = "_lake/staging";
+/// Holds `RUN/TABLE/` for the runs that programs reading the tables' folders must not see.
+const ASIDE: &str = "_lake/runs";
 
 /// The state of the lake after one commit.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -26,13 +28,23 @@ pub struct Manifest {
     /// In a de-identified lake, a hash that tells whether a key is the right one.
     pub key_check: Option<String>,
     pub runs: BTreeMap<String, Run>,
+    /// Runs that are being made again, under the name of the folder that holds their rows so far.
+    #[serde(default)]
+    pub upgrades: BTreeMap<String, Run>,
+    /// For each table, a hash of the columns that all files in its folder are known to have.
+    #[serde(default)]
+    pub schemas: BTreeMap<String, String>,
     pub parts: Vec<Part>,
     /// The files that this commit took out, which may not be deleted yet.
+    ///
+    /// Format 1 requires the name `removed`. Without it, even a program of that format which
+    /// has the lake open already, such as a review page, cannot write to it any more.
+    #[serde(rename = "replaced", alias = "removed")]
     pub removed: Vec<String>,
 }
 
 /// One Parquet file of a table.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Part {
     pub path: String,
     pub rows: u64,
@@ -49,20 +61,40 @@ impl Part {
         self.path.rsplit_once('/').map_or("", |(_, name)| name)
     }
 
-    /// The run whose rows it holds.
+    /// The run whose rows of `table` it holds, in the table's folder or aside.
     pub fn run(&self, table: impl Named) -> Option<&str> {
-        self.folder().strip_prefix(table.name())?.strip_prefix('/')
+        match aside(self.folder()) {
+            Some((run, name)) => (name == table.name()).then_some(run),
+            None => self.folder().strip_prefix(table.name())?.strip_prefix('/'),
+        }
     }
 
+    /// Whether it lies in the table's folder.
     pub fn is_of(&self, table: impl Named) -> bool {
+        !self.is_aside() && self.has_rows_of(table)
+    }
+
+    /// Whether it lies in the table's folder, or in that of a run that is set aside.
+    pub fn has_rows_of(&self, table: impl Named) -> bool {
         self.folder() == table.name() || self.run(table).is_some()
+    }
+
+    pub fn is_aside(&self) -> bool {
+        aside(self.folder()).is_some()
     }
 }
 
-/// Whether the file at `path` is one of the table's.
-pub(crate) fn is_in(path: &str, table: &str) -> bool {
-    path.strip_prefix(table)
-        .is_some_and(|rest| rest.starts_with('/'))
+/// Where a run that is set aside has its rows of a table.
+pub fn aside_folder(run: &str, table: impl Named) -> String {
+    format!("{ASIDE}/{run}/{}", table.name())
+}
+
+/// The run and the table of such a folder.
+fn aside(folder: &str) -> Option<(&str, &str)> {
+    folder
+        .strip_prefix(ASIDE)?
+        .strip_prefix('/')?
+        .split_once('/')
 }
 
 /// A named set of parameters.
@@ -73,6 +105,12 @@ pub struct Run {
     pub method_version: u32,
     /// Each model's role and the hash of its file.
     pub models: BTreeMap<String, String>,
+    /// Whether the user gave the network for fiducials. Format 1 does not say.
+    #[serde(default)]
+    pub has_own_network: Option<bool>,
+    /// Whether an upgrade has set it aside, never to gain a row again.
+    #[serde(default)]
+    pub is_kept: bool,
     pub program_version: String,
     pub created_at: chrono::DateTime<chrono::Utc>,
     pub updated_at: chrono::DateTime<chrono::Utc>,
@@ -127,16 +165,19 @@ impl Manifest {
         )))
     }
 
-    /// The parts of `table` that hold rows, in every run.
+    /// The parts in the table's folder that hold rows.
     pub fn parts_of(&self, table: impl Named) -> impl Iterator<Item = &Part> {
-        self.parts
-            .iter()
-            .filter(move |part| part.rows > 0 && part.is_of(table))
+        self.all_parts_of(table).filter(|part| !part.is_aside())
+    }
+
+    /// Those, and the parts of the runs that are set aside.
+    pub fn all_parts_of(&self, table: impl Named) -> impl Iterator<Item = &Part> {
+        (self.parts.iter()).filter(move |part| part.rows > 0 && part.has_rows_of(table))
     }
 
     /// The parts of `table` that hold rows of `run`, or of no run.
     pub fn parts_in(&self, table: impl Named, run: &str) -> impl Iterator<Item = &Part> {
-        self.parts_of(table)
+        self.all_parts_of(table)
             .filter(move |part| part.run(table).is_none_or(|own| own == run))
     }
 

@@ -10,6 +10,9 @@ pub trait Observer: Sync {
     /// More steps of the stage are done.
     fn advance(&self, _steps: u64) {}
 
+    /// The job does something that the user should know of, and says so in a sentence.
+    fn notice(&self, _message: &str) {}
+
     /// Whether the job should end with `Error::Interrupted`.
     fn should_stop(&self) -> bool {
         false

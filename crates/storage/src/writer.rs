@@ -16,8 +16,9 @@ use uuid::Uuid;
 
 use crate::Observer;
 use crate::edit::Keys;
+use crate::format;
 use crate::lock::Lock;
-use crate::manifest::{Manifest, Part, Run, STAGING, is_in, staged};
+use crate::manifest::{Manifest, Part, Run, STAGING, staged};
 use crate::parquet::PartWriter;
 use crate::snapshot::Snapshot;
 use crate::store::Store;
@@ -34,11 +35,13 @@ pub struct Writer {
     /// The lake as last committed.
     pub snapshot: Snapshot,
     /// The lake as the next commit will leave it.
-    next: Manifest,
+    pub(crate) next: Manifest,
     /// Staged files that no manifest may list.
     uncommitted: Vec<String>,
     pub(crate) keys: Keys,
     tables: &'static [Declaration],
+    /// The last commit of another writer.
+    opened_at: u64,
     /// An executor has none, and only stages parts.
     lock: Option<Lock>,
 }
@@ -50,8 +53,11 @@ impl Writer {
         observer: &dyn Observer,
     ) -> Result<Self> {
         let lock = Lock::acquire(store, observer)?;
+        // A later release may have taken the lake over since it was opened.
+        format::version(store)?;
         let mut manifest = Manifest::load(store)?;
         if lock.was_taken_over() {
+            format::migrate(store)?;
             // Should the last writer wake up, its next commit now fails.
             manifest.advance();
             manifest.publish(store)?;
@@ -60,6 +66,7 @@ impl Writer {
         Ok(Self {
             store: store.clone(),
             snapshot: Snapshot::of(store, manifest.clone()),
+            opened_at: manifest.version,
             next: manifest,
             uncommitted: Vec::new(),
             keys: Keys::default(),
@@ -77,6 +84,10 @@ impl Writer {
         &mut self.next.runs
     }
 
+    pub fn upgrades(&mut self) -> &mut BTreeMap<String, Run> {
+        &mut self.next.upgrades
+    }
+
     pub fn set_key_check(&mut self, check: Option<String>) {
         self.next.key_check = check;
     }
@@ -91,7 +102,11 @@ impl Writer {
     pub fn begin(&mut self, path: String, schema: SchemaRef) -> Result<PartWriter> {
         self.uncommitted.push(staged(&path));
         let upload = self.store.upload(&staged(&path))?;
-        let table = self.tables.iter().find(|table| is_in(&path, table.name));
+        let part = Part {
+            path: path.clone(),
+            ..Part::default()
+        };
+        let table = self.tables.iter().find(|table| part.has_rows_of(*table));
         let content = table.map_or(Content::Rows, |table| table.content);
         PartWriter::new(
             upload.written_back_early(&self.store),
@@ -132,6 +147,18 @@ impl Writer {
         self.next.parts.retain(|part| !unwanted(part));
     }
 
+    /// Has the next commit move committed parts to another folder, byte for byte.
+    pub fn relocate(&mut self, is_wanted: impl Fn(&Part) -> bool, folder: &str) -> Result<()> {
+        let mut copies = Vec::new();
+        for part in self.next.parts.iter_mut().filter(|part| is_wanted(part)) {
+            let path = format!("{folder}/{}", part.name());
+            copies.push((std::mem::replace(&mut part.path, path), staged(&part.path)));
+        }
+        self.uncommitted
+            .extend(copies.iter().map(|(_, to)| to.clone()));
+        self.store.copy(&copies)
+    }
+
     /// Commits and applies the changes, if there are any.
     pub fn commit(&mut self) -> Result<()> {
         ensure!(
@@ -139,9 +166,16 @@ impl Writer {
             "only the holder of the lock may commit"
         );
         let last = std::sync::Arc::clone(&self.snapshot.manifest);
-        self.keep_tables_readable()?;
-        if self.next.parts == last.parts && self.next.key_check == last.key_check {
+        if !last.parts.is_empty()
+            && self.next.parts == last.parts
+            && self.next.key_check == last.key_check
+            && self.next.upgrades == last.upgrades
+        {
             return Ok(());
+        }
+        for table in self.tables.iter().filter(|table| table.is_public) {
+            self.unify_schema(table)?;
+            self.keep_readable(table)?;
         }
 
         let only_in = |a: &Manifest, b: &Manifest| -> Vec<String> {
@@ -163,6 +197,9 @@ impl Writer {
         // From here on the manifest may exist even if an error is reported.
         let listed: HashSet<_> = moves.iter().map(|(from, _)| from).collect();
         self.uncommitted.retain(|path| !listed.contains(path));
+        if self.snapshot.manifest.version == self.opened_at {
+            format::migrate(&self.store)?;
+        }
         self.next.advance();
         self.next.publish(&self.store)?;
         self.snapshot = Snapshot::of(&self.store, self.next.clone());
@@ -172,16 +209,14 @@ impl Writer {
         self.store.delete(&std::mem::take(&mut self.uncommitted))
     }
 
-    /// Gives each table without rows one empty file, and no other table. Most
+    /// Gives a table one empty file if it has no rows, and only then. Most
     /// programs refuse a folder without files.
-    fn keep_tables_readable(&mut self) -> Result<()> {
-        for table in self.tables.iter().filter(|table| table.is_public) {
-            if self.next.parts_of(table).next().is_some() {
-                self.remove(|part| part.rows == 0 && part.is_of(table));
-            } else if !self.next.parts.iter().any(|part| part.is_of(table)) {
-                let empty = self.begin_in(table.name, table.schema.clone())?.finish()?;
-                self.add_finished(empty);
-            }
+    fn keep_readable(&mut self, table: &'static Declaration) -> Result<()> {
+        if self.next.parts_of(table).next().is_some() {
+            self.remove(|part| part.rows == 0 && part.is_of(table));
+        } else if !self.next.parts.iter().any(|part| part.is_of(table)) {
+            let empty = self.begin_in(table.name, table.schema.clone())?.finish()?;
+            self.add_finished(empty);
         }
         Ok(())
     }
@@ -197,6 +232,7 @@ impl Writer {
         Self {
             store: store.clone(),
             snapshot: Snapshot::of(store, manifest.clone()),
+            opened_at: manifest.version,
             next: manifest,
             uncommitted: Vec::new(),
             keys: Keys::default(),

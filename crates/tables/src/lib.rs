@@ -37,7 +37,7 @@ pub use params::{params_text, parse_params};
 
 /// Rises whenever the same parameters would give other numbers or other columns, so
 /// that a run never mixes two methods. The test `method` fails until it is raised.
-pub const METHOD_VERSION: u32 = 1;
+pub const METHOD_VERSION: u32 = 2;
 
 /// A value, or why columns or parameters cannot be read.
 pub type Result<T, E = arrow::error::ArrowError> = std::result::Result<T, E>;

@@ -140,6 +140,8 @@ async function store(...actions) {
       own.saved = { ...own.saved, history: answer.history, draft: own.draft };
       if (answer.runs_left_out.length) {
         notify(`Saved. These runs have other models, and lack this ECG until you analyse them again: ${answer.runs_left_out.join(", ")}`);
+      } else if (answer.runs_unchanged.length) {
+        notify(`Saved. These runs are of an older method, and keep their numbers until you analyse them again: ${answer.runs_unchanged.join(", ")}`);
       }
     }
     if (own !== ecg) return false;

@@ -196,6 +196,26 @@ impl Store {
         })
     }
 
+    /// Copies files, each pair from its first path to its second. On a disk that has
+    /// hard links, no byte is written.
+    pub fn copy(&self, pairs: &[(String, String)]) -> Result<()> {
+        self.for_each(pairs, async |(from, to)| {
+            let copied = async {
+                let Some(folder) = self.folder() else {
+                    return Ok(self
+                        .objects
+                        .copy(&Path::parse(from)?, &Path::parse(to)?)
+                        .await?);
+                };
+                let (from, to) = (folder.join(from), folder.join(to));
+                to.parent().map(std::fs::create_dir_all).transpose()?;
+                std::fs::hard_link(&from, &to).or_else(|_| std::fs::copy(&from, &to).map(drop))?;
+                anyhow::Ok(())
+            };
+            copied.await.with_context(|| self.cannot("copy", from))
+        })
+    }
+
     /// Makes a file or folder outlast a power cut, as an object in a bucket
     /// does by itself.
     pub fn sync(&self, path: &str) -> Result<()> {
