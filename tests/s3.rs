@@ -220,3 +220,177 @@ fn a_writer_that_was_given_up_for_dead_cannot_commit() {
         contents(&scratch.path("expected"))
     );
 }
+
+/// Has listings of the folder `in` give these keys.
+fn list_as(server: &Server, keys: &'static [&'static str]) {
+    server.decide(move |request| match request.contains("prefix=in") {
+        true => Fate::Listed(keys),
+        false => Fate::Served,
+    });
+}
+
+#[test]
+fn folder_markers_are_no_files() {
+    let (scratch, server) = on_s3(0);
+    scratch.ok("simulate --to s3://bucket/in --format muse_xml");
+    list_as(
+        &server,
+        &["in/", "in/a/", "in/a/b/", "in/sim000000.xml", "in/z/"],
+    );
+    scratch
+        .ok("ingest s3://bucket/in")
+        .says("1 files seen")
+        .says("1 ingested");
+    scratch.ok("ingest s3://bucket/in/a/").says("0 files seen");
+    assert_eq!(scratch.count("files"), 1);
+}
+
+#[test]
+fn an_odd_key_costs_one_row_of_errors() {
+    let (scratch, server) = on_s3(0);
+    scratch.ok("simulate --to s3://bucket/in --format muse_xml");
+    let ecg = scratch.bytes("s3/bucket/in/sim000000.xml");
+    scratch.write("s3/bucket/in/a & b%20#?+é.xml", ecg);
+    scratch.write("s3/bucket/in/generic_csv_params.csv", "");
+    const ODD: [&str; 4] = ["in/../c.xml", "in//b.xml", "in/d\u{1}.xml", "in/e/./f.xml"];
+    list_as(
+        &server,
+        &[
+            ODD[0],
+            ODD[1],
+            "in/a & b%20#?+é.xml",
+            ODD[2],
+            ODD[3],
+            "in/sim000000.xml",
+        ],
+    );
+    let outcome = scratch.run("ingest s3://bucket/in").exits(3);
+    outcome
+        .says("1 ingested")
+        .says("1 duplicates")
+        .says("another key");
+    assert_eq!(
+        scratch.column("select source_path from errors order by 1"),
+        json!(ODD.map(|key| format!("s3://bucket/{key}")))
+    );
+}
+
+#[test]
+fn a_listing_may_come_in_any_order() {
+    let (scratch, server) = on_s3(0);
+    scratch.ok("simulate --to s3://bucket/in/a");
+    scratch.ok("simulate --to s3://bucket/in/b --seed 1");
+    scratch.ok("simulate --to s3://bucket/in --seed 2");
+    // Each page is in order, and the whole is not.
+    list_as(
+        &server,
+        &[
+            "in/a/sim000000.hea",
+            "in/b/sim000001.dat",
+            "in/sim000002.hea",
+            "in/a/sim000000.dat",
+            "in/b/sim000001.hea",
+            "in/sim000002.dat",
+        ],
+    );
+    scratch.ok("ingest s3://bucket/in").says("3 ingested");
+}
+
+#[test]
+fn only_a_marker_makes_a_folder_a_lake() {
+    let (scratch, _server) = on_s3(1);
+    scratch.write("s3/bucket/in/site/_lake/notes.txt", "x");
+    scratch.ok("simulate --to s3://bucket/in/site/deep");
+    scratch.ok("ingest ecgs --lake s3://bucket/in/old");
+    scratch.ok("simulate --to s3://bucket/in/old/A --seed 5");
+    scratch
+        .ok("ingest s3/bucket/in --lake disk")
+        .says("3 files seen");
+    scratch
+        .ok("ingest s3://bucket/in")
+        .says("3 files seen")
+        .says("1 ingested");
+}
+
+#[test]
+fn what_s3_asks_to_repeat_is_repeated() {
+    let (scratch, server) = on_s3(1);
+    let mut faults = vec![
+        (
+            "PUT",
+            "manifests",
+            Fate::Refused(409, "ConditionalRequestConflict"),
+        ),
+        (
+            "PUT",
+            "writer.lease",
+            Fate::Refused(409, "OperationAborted"),
+        ),
+        ("PUT", "staging/ecgs", Fate::Refused(400, "RequestTimeout")),
+        ("GET", "/signals/", Fate::Refused(400, "RequestTimeout")),
+        (
+            "PUT /bucket/lake/signals/",
+            "",
+            Fate::Refused(200, "ServiceUnavailable"),
+        ),
+    ];
+    let (done, all_met) = channel();
+    server.decide(move |request| {
+        let mut due = faults.iter();
+        let due =
+            due.position(|(start, part, _)| request.starts_with(start) && request.contains(part));
+        let fate = due.map_or(Fate::Served, |at| faults.remove(at).2);
+        if faults.is_empty() {
+            let _ = done.send(());
+        }
+        fate
+    });
+    scratch.ok("run ecgs").says("1 analysed");
+    all_met.try_recv().unwrap();
+    scratch.ok("verify");
+}
+
+#[test]
+fn a_copy_that_keeps_failing_with_status_200_loses_nothing() {
+    let (mut scratch, server) = on_s3(1);
+    scratch.env.insert("AWS_MAX_ATTEMPTS", "2".into());
+    let fail_copies = |part: &'static str| {
+        server.decide(move |request| {
+            let is_copy = request.starts_with("PUT") && !request.ends_with(' ');
+            match is_copy && request.contains(part) {
+                true => Fate::Refused(200, "NeverHeardOf"),
+                false => Fate::Served,
+            }
+        })
+    };
+    fail_copies("/signals/");
+    scratch.run("ingest ecgs").exits(1).says("NeverHeardOf");
+    server.record();
+    scratch.ok("run ecgs").says("1 analysed");
+    scratch.ok("verify");
+
+    // An upgrade copies the old results to where it keeps them.
+    let old = std::path::Path::new(PROJECT).join("tests/lakes/v1");
+    copy_folder(&old, &server.bucket.join("lake"));
+    let count = scratch.count("results");
+    fail_copies("staging/_lake/runs/default.v1");
+    scratch.run("analyze").exits(1).says("cannot copy");
+    server.record();
+    scratch.ok("analyze");
+    assert_eq!(scratch.count("\"default.v1\".results"), count);
+    scratch.ok("verify");
+}
+
+#[test]
+fn an_archived_object_is_named_and_tried_again() {
+    let (scratch, server) = on_s3(0);
+    scratch.ok("simulate --to s3://bucket/in --format muse_xml --count 2");
+    server.decide(|request| match request.contains("sim000001") {
+        true => Fate::Refused(403, "InvalidObjectState"),
+        false => Fate::Served,
+    });
+    let outcome = scratch.run("ingest s3://bucket/in").exits(3);
+    outcome.says("1 ingested").says("is archived");
+    server.record();
+    scratch.ok("ingest s3://bucket/in").says("1 ingested");
+}

@@ -10,6 +10,7 @@ use object_store::path::Path;
 use object_store::{ObjectStore, ObjectStoreExt};
 
 use crate::runtime::wait;
+use crate::store::Archived;
 
 /// A file up to this size is fetched whole.
 pub(super) const SMALL_BYTES: u64 = 4 << 20;
@@ -83,6 +84,7 @@ impl Object {
             PermissionDenied { .. } if self.is_remote => {
                 io::Error::new(io::ErrorKind::PermissionDenied, "access was denied")
             }
+            _ if Archived::is_cause_of(&error) => io::Error::other(Archived),
             _ if self.is_remote => self
                 .outage
                 .report(format!("cannot read {}: {error}", self.path)),

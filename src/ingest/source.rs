@@ -1,5 +1,7 @@
 //! Turns what the user named (files, folders, globs, URLs) into folder listings.
 
+mod bucket;
+
 use std::collections::HashSet;
 use std::io;
 use std::path::{Path, PathBuf};
@@ -11,7 +13,7 @@ use ecglake_formats::File;
 use futures::StreamExt;
 use globset::{GlobBuilder, GlobMatcher};
 use object_store::local::LocalFileSystem;
-use object_store::{ObjectMeta, ObjectStore, ObjectStoreExt};
+use object_store::{ObjectStore, ObjectStoreExt};
 
 use super::listing::{Container, Entry, Listing, Origin, Surroundings};
 use super::{CSV_PARAMS, Setup, content};
@@ -20,6 +22,7 @@ use crate::lake::MARKER;
 use crate::privacy::short;
 use crate::runtime::wait;
 use crate::store::{Location, connect, unless_missing};
+pub(super) use bucket::entry as bucket_entry;
 
 const GLOB_CHARACTERS: [char; 4] = ['*', '?', '[', '{'];
 const MAX_PARAMS_BYTES: u64 = 64 << 10;
@@ -150,7 +153,7 @@ impl Source {
                 let first = wait(async { objects.list(Some(&prefix)).next().await }).transpose();
                 let found = if first
                     .with_context(|| format!("cannot list {text}"))?
-                    .is_some_and(|file| file.location != prefix)
+                    .is_some()
                 {
                     (location.clone(), Choice::All)
                 } else if !key.is_empty() && is_file(key.clone())? {
@@ -212,13 +215,20 @@ impl Source {
         match &self.folder {
             Location::Disk(folder) => self.walk_disk(folder, &mut emit)?,
             Location::Bucket { bucket, key } => {
-                self.walk_bucket(key, &mut |relative, entries| {
-                    let folder = Location::Bucket {
-                        bucket: bucket.clone(),
-                        key: format!("{key}{relative}").trim_matches('/').into(),
-                    };
-                    emit(folder, relative, entries)
-                })?
+                let (objects, descends) = (&*self.objects, self.choice.descends());
+                bucket::walk(
+                    objects,
+                    key,
+                    descends,
+                    &self.given,
+                    &mut |relative, entries| {
+                        let folder = Location::Bucket {
+                            bucket: bucket.clone(),
+                            key: format!("{key}{relative}").trim_matches('/').into(),
+                        };
+                        emit(folder, relative, entries)
+                    },
+                )?
             }
         }
         if !any && matches!(self.choice, Choice::Glob(_)) {
@@ -238,7 +248,14 @@ impl Source {
                 object_store::path::Path::parse(format!("{key}/{CSV_PARAMS}"))?
             }
         };
-        let read = wait(async { self.objects.get_range(&path, 0..MAX_PARAMS_BYTES).await });
+        let read = wait(async {
+            let file = self.objects.get(&path).await?;
+            // No range can be asked of an empty file.
+            if file.meta.size <= MAX_PARAMS_BYTES {
+                return file.bytes().await;
+            }
+            self.objects.get_range(&path, 0..MAX_PARAMS_BYTES).await
+        });
         unless_missing(read).with_context(context)
     }
 
@@ -290,79 +307,6 @@ impl Source {
         }
         Ok(())
     }
-
-    /// One paged listing serves all folders: keys come in order, so a folder is
-    /// complete once a key lies outside it.
-    fn walk_bucket(
-        &self,
-        key: &str,
-        emit: &mut dyn FnMut(&str, Vec<Entry>) -> Result<()>,
-    ) -> Result<()> {
-        let prefix = object_store::path::Path::parse(key)?;
-        let files = if self.choice.descends() {
-            self.objects.list(Some(&prefix))
-        } else {
-            let listed = wait(self.objects.list_with_delimiter(Some(&prefix)))
-                .with_context(|| format!("cannot list {}", self.given))?;
-            futures::stream::iter(listed.objects).map(Ok).boxed()
-        };
-        let mut pages = files.chunks(1000);
-        let mut open: Vec<(String, Vec<Entry>)> = Vec::new();
-        let mut lake: Option<String> = None;
-        let within = |path: &str, folder: &str| {
-            path.strip_prefix(folder)
-                .is_some_and(|rest| rest.is_empty() || rest.starts_with('/'))
-        };
-        while let Some(page) = wait(pages.next()) {
-            for file in page {
-                let file = file.with_context(|| format!("cannot list {}", self.given))?;
-                let relative = format!(
-                    "/{}",
-                    file.location.as_ref()[key.len()..].trim_start_matches('/')
-                );
-                // A lake's own folder sorts before its tables.
-                if let Some((folder, _)) = relative.split_once("/_lake/") {
-                    lake = Some(folder.into());
-                }
-                let (folder, name) = relative.rsplit_once('/').unwrap_or_default();
-                if name.is_empty() || lake.as_deref().is_some_and(|lake| within(folder, lake)) {
-                    continue;
-                }
-                while let Some((done, entries)) = open.pop_if(|(last, _)| !within(folder, last)) {
-                    emit(&done, entries)?;
-                }
-                // Consoles mark a folder by an empty object of its name.
-                if let Some((parent, entries)) = open.last_mut() {
-                    entries.pop_if(|last| {
-                        last.size == 0 && within(folder, &format!("{parent}/{}", last.name))
-                    });
-                }
-                if open.last().is_none_or(|(last, _)| last != folder) {
-                    open.push((folder.into(), Vec::new()));
-                }
-                if let Some((_, entries)) = open.last_mut() {
-                    entries.push(bucket_entry(&file));
-                }
-            }
-        }
-        open.into_iter()
-            .rev()
-            .try_for_each(|(folder, entries)| emit(&folder, entries))
-    }
-}
-
-pub(super) fn bucket_entry(file: &ObjectMeta) -> Entry {
-    let stamp = file
-        .e_tag
-        .clone()
-        .unwrap_or_else(|| file.last_modified.to_string());
-    let name = file.location.filename().unwrap_or_default();
-    Entry::new(
-        name.into(),
-        file.size,
-        version(file.size, stamp.as_bytes()),
-        Origin::Listed,
-    )
 }
 
 /// A folder's files, and its folders with whether each is a link.

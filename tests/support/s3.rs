@@ -22,6 +22,40 @@ pub enum Fate {
     Dropped,
     /// The connection closes after it has had its effect.
     Unanswered,
+    /// This status with an error of this code, and no effect.
+    Refused(u16, &'static str),
+    /// A listing holds these keys, in this order, in pages of three.
+    Listed(&'static [&'static str]),
+}
+
+fn answer(status: u16, body: String) -> Option<hyper::Response<s3s::Body>> {
+    let response = hyper::Response::builder().status(status);
+    response.body(body.into()).ok()
+}
+
+fn listing(keys: &[&str], query: &str, bucket: &std::path::Path) -> String {
+    let pairs = || url::form_urlencoded::parse(query.as_bytes());
+    let value = |name| Some(pairs().find(|(own, _)| own == name)?.1.into_owned());
+    let prefix = value("prefix").unwrap_or_default();
+    let keys = Vec::from_iter(keys.iter().filter(|key| key.starts_with(&prefix)));
+    let start = value("continuation-token").map_or(0, |token| token.parse().unwrap());
+    let mut xml = String::from("<ListBucketResult>");
+    for key in keys.iter().skip(start).take(3) {
+        let file = bucket.join(key).metadata().ok().filter(|it| it.is_file());
+        let size = file.map_or(0, |file| file.len());
+        let key = key.replace('&', "&amp;").replace('\u{1}', "&#x1;");
+        xml += &format!(
+            "<Contents><Key>{key}</Key><Size>{size}</Size>\
+             <LastModified>2020-01-01T00:00:00Z</LastModified></Contents>"
+        );
+    }
+    if start + 3 < keys.len() {
+        xml += &format!(
+            "<NextContinuationToken>{}</NextContinuationToken>",
+            start + 3
+        );
+    }
+    xml + "</ListBucketResult>"
 }
 
 type Rule = Box<dyn FnMut(&str) -> Fate + Send>;
@@ -57,11 +91,12 @@ impl Server {
         let endpoint = format!("http://{}", listener.local_addr().unwrap());
         let rule: Arc<Mutex<Rule>> = Arc::new(Mutex::new(Box::new(|_| Fate::Served)));
         let under_way = Arc::new(tokio::sync::RwLock::new(()));
-        let shared = (Arc::clone(&rule), Arc::clone(&under_way));
+        let shared = (Arc::clone(&rule), Arc::clone(&under_way), bucket.clone());
         let handler = service_fn(move |request: hyper::Request<hyper::body::Incoming>| {
             let range = request
                 .headers()
                 .get("range")
+                .or(request.headers().get("x-amz-copy-source"))
                 .and_then(|range| range.to_str().ok())
                 .unwrap_or_default();
             let fate = shared.0.lock().unwrap()(&format!(
@@ -70,6 +105,7 @@ impl Server {
                 request.uri()
             ));
             let (service, under_way) = (service.clone(), Arc::clone(&shared.1));
+            let bucket = shared.2.clone();
             // Like S3, it finishes a request whose client has gone.
             let served = tokio::spawn(async move {
                 let _busy = under_way.read().await;
@@ -80,6 +116,12 @@ impl Server {
                         .body(s3s::Body::empty())
                         .ok(),
                     Fate::Dropped => None,
+                    Fate::Refused(status, code) => {
+                        answer(status, format!("<Error><Code>{code}</Code></Error>"))
+                    }
+                    Fate::Listed(keys) => {
+                        answer(200, listing(keys, request.uri().query()?, &bucket))
+                    }
                     Fate::Unanswered => Service::call(&service, request).await.ok().and(None),
                 }
             });
@@ -111,7 +153,7 @@ impl Server {
         }
     }
 
-    /// Decides each request's fate from its method, path and range.
+    /// Decides each request's fate from its method, path, and range or a copy's source.
     pub fn decide(&self, rule: impl FnMut(&str) -> Fate + Send + 'static) {
         *self.rule.lock().unwrap() = Box::new(rule);
     }

@@ -1,5 +1,7 @@
 //! A folder on disk or a prefix in a bucket, behind one blocking interface.
 
+mod answers;
+mod keys;
 mod s3;
 mod upload;
 
@@ -18,6 +20,8 @@ use object_store::{ObjectMeta, ObjectStore, ObjectStoreExt};
 
 use crate::error::usage;
 use crate::runtime::wait;
+pub use answers::Archived;
+pub use keys::Listed;
 pub use s3::connect;
 pub use upload::{Upload, checksum};
 
@@ -148,6 +152,13 @@ impl Store {
         unless_missing(read).with_context(|| self.cannot("read", path))
     }
 
+    /// The size of a file, or `None` if there is none.
+    pub fn size(&self, path: &str) -> Result<Option<u64>> {
+        let found = unless_missing(wait(self.objects.head(&Path::parse(path)?)));
+        let found = found.with_context(|| self.cannot("read", path))?;
+        Ok(found.map(|file| file.size))
+    }
+
     /// Writes a file, which appears whole or not at all.
     pub fn write(&self, path: &str, content: &[u8]) -> Result<()> {
         let mut upload = self.upload(path)?;
@@ -170,7 +181,8 @@ impl Store {
         let key = Path::parse(prefix)?;
         let mut files: Vec<_> = wait(async { self.objects.list(Some(&key)).try_collect().await })
             .with_context(|| self.cannot("list", prefix))?;
-        files.sort_by(|a: &ObjectMeta, b| a.location.cmp(&b.location));
+        files.retain(|file: &ObjectMeta| matches!(Listed::of(&file.location).1, Listed::File(_)));
+        files.sort_by(|a, b| a.location.cmp(&b.location));
         Ok(files)
     }
 
@@ -209,6 +221,8 @@ impl Store {
                 };
                 let (from, to) = (folder.join(from), folder.join(to));
                 to.parent().map(std::fs::create_dir_all).transpose()?;
+                // Copying onto an earlier link to the same file would empty both.
+                let _ = std::fs::remove_file(&to);
                 std::fs::hard_link(&from, &to).or_else(|_| std::fs::copy(&from, &to).map(drop))?;
                 anyhow::Ok(())
             };

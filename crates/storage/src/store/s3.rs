@@ -12,6 +12,7 @@ use object_store::aws::{AmazonS3Builder, AmazonS3ConfigKey as Key};
 use object_store::path::Path;
 use object_store::{BackoffConfig, ClientConfigKey, ObjectStore, RetryConfig};
 
+use super::answers::Connector;
 use crate::error::describe;
 use crate::runtime::wait;
 
@@ -20,7 +21,9 @@ const CREDENTIALS_HINT: &str = "set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY,
 
 /// Connects to `bucket` and checks that `prefix` may be listed.
 pub fn connect(bucket: &str, prefix: &str) -> Result<Arc<dyn ObjectStore>> {
-    let builder = configure()?.with_bucket_name(bucket);
+    let builder = configure()?
+        .with_bucket_name(bucket)
+        .with_http_connector(Connector);
     let attempts = variable("AWS_MAX_ATTEMPTS").map(|text| text.parse::<usize>());
     let attempts = attempts
         .transpose()
