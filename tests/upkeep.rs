@@ -191,3 +191,64 @@ fn a_query_spills_within_its_memory_limit() {
         "{plan}"
     );
 }
+
+/// Changes the program's name in a Parquet footer, which no reader would notice.
+pub fn tamper(file: &std::path::Path) {
+    let mut bytes = std::fs::read(file).unwrap();
+    let at = bytes.windows(10).rposition(|text| text == b"parquet-rs");
+    bytes[at.unwrap()] ^= 1;
+    std::fs::write(file, bytes).unwrap();
+}
+
+#[test]
+fn nothing_new_is_made_from_a_damaged_file() {
+    let scratch = Scratch::with_ecgs(4);
+    scratch.write("ecgs/sim000000.anno", "maxBPM,140\n");
+    scratch.ok("run ecgs --batch-size 2");
+    scratch.ok("monitor --batch-size 2");
+    let first = "delete --where `source_path like '%0.hea'`";
+    let attempts = [
+        ("results", "compact"),
+        ("signals", "compact"),
+        ("medians", first),
+        ("signals", first),
+        ("ecgs", first),
+        ("signals", "analyze --run other"),
+        ("ecgs", "analyze --run other"),
+        ("annotations", "analyze --run other"),
+        ("_lake/index", "analyze --run other"),
+        ("_lake/fragments", first),
+        ("files", "ingest ecgs"),
+    ];
+    for (table, command) in attempts {
+        copy_folder(&scratch.path("lake"), &scratch.path("damaged"));
+        let file = files_under(&scratch.path("damaged").join(table)).remove(0);
+        tamper(&file);
+        let name = file.file_name().unwrap().to_str().unwrap();
+        let outcome = scratch.run(&format!("{command} --lake damaged")).exits(1);
+        outcome.says(&format!("{name} is damaged"));
+        scratch.run("verify --lake damaged").exits(1).says(name);
+    }
+
+    tamper(&files_under(&scratch.path("lake/beats"))[0]);
+    let lake = ecglake::Lake::open(scratch.path("lake").to_str().unwrap()).unwrap();
+    assert!(matches!(lake.compact(&()), Err(ecglake::Error::Damaged(_))));
+}
+
+#[test]
+fn a_review_is_not_added_to_a_damaged_file() {
+    let scratch = in_small_parts(1);
+    let key = scratch
+        .rows("select ecg_id, segment from results")
+        .remove(0);
+    let page = crate::support::review::Server::start(&scratch);
+    let verdict = json!({"action": "accept"});
+    page.save(&key, verdict.clone()).unwrap();
+    tamper(&files_under(&scratch.path("lake/reviews"))[0]);
+    let [host, token] = page.credentials();
+    let request = crate::support::review::with(&key, verdict);
+    let request = crate::support::review::with(&request, json!({"seen": 1}));
+    let (_, answer) = page.send("POST /api/save", &[&host, &token], &request.to_string());
+    assert!(answer.contains("is damaged"), "{answer}");
+    scratch.run("verify").exits(1);
+}

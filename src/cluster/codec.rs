@@ -14,7 +14,6 @@ use datafusion::logical_expr::{
 };
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion_proto::physical_plan::{PhysicalExtensionCodec, PhysicalProtoConverterExtension};
-use object_store::memory::InMemory;
 use serde::{Deserialize, Serialize};
 
 use super::work::WorkExec;
@@ -76,13 +75,9 @@ impl Codec {
             }
             (Needs::Key(_), None) => vec![pseudonym(None).into()],
             (Needs::Key(check), Some(host)) => vec![pseudonym(host.key(check.as_deref())?).into()],
-            (Needs::Subjects(..), None) => {
-                let nothing = Snapshot {
-                    manifest: Arc::default(),
-                    parts: Arc::new(InMemory::new()),
-                };
-                Arc::new(Subjects::new(&nothing)).functions().into()
-            }
+            (Needs::Subjects(..), None) => Arc::new(Subjects::new(&Snapshot::empty()))
+                .functions()
+                .into(),
             (Needs::Subjects(lake, parts), Some(host)) => {
                 let open = || {
                     let manifest = Manifest {

@@ -140,6 +140,9 @@ impl Writer {
         parts: &[Part],
         mut keep: impl FnMut(RecordBatch) -> Result<RecordBatch>,
     ) -> Result<()> {
+        parts
+            .iter()
+            .try_for_each(|part| self.snapshot.check(part))?;
         let mut output = SignalsWriter::default();
         let schema = Table::Signals.schema();
         let mut gathered = Vec::new();

@@ -68,7 +68,7 @@ fn groups(lake: &Writer) -> Result<Vec<Vec<Part>>> {
     for parts in folders.into_values().filter(|parts| parts.len() > 1) {
         let (mut open_schema, mut bytes) = (None, 0);
         for part in parts {
-            let schema = Some(lake.snapshot.open(part)?.schema());
+            let schema = Some(lake.snapshot.open_unchecked(part)?.schema());
             match groups.last_mut() {
                 Some(group) if schema == open_schema && bytes + part.bytes <= PART_BYTES => {
                     group.push(part.clone())

@@ -81,7 +81,7 @@ impl Writer {
             if !self.keys.sorted.contains_key(&slot) {
                 let mut hashes = Vec::new();
                 self.snapshot
-                    .open(&part)?
+                    .open_unchecked(&part)?
                     .select(&[rows.column])?
                     .for_each(|batch| {
                         hashes.extend(
@@ -131,7 +131,7 @@ impl Writer {
             return Ok(());
         };
         // The parts' own schema, since another release may have written them.
-        let schema = self.snapshot.open(first)?.schema();
+        let schema = self.snapshot.open_unchecked(first)?.schema();
         self.rewrite_as(parts, schema, change)
     }
 
@@ -142,6 +142,9 @@ impl Writer {
         schema: SchemaRef,
         mut change: impl FnMut(RecordBatch) -> Result<RecordBatch>,
     ) -> Result<()> {
+        parts
+            .iter()
+            .try_for_each(|part| self.snapshot.check(part))?;
         let mut output = self.begin_in(parts[0].folder(), schema)?;
         for part in parts {
             self.snapshot
@@ -160,6 +163,7 @@ impl Writer {
         let Some(small) = small.filter(|_| batch.num_rows() > 0) else {
             return self.append(folder, batch);
         };
+        self.snapshot.check(&small)?;
         let stored = self.snapshot.open(&small)?;
         if stored.schema().fields() != batch.schema().fields() {
             return self.append(folder, batch);

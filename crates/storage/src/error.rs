@@ -22,6 +22,12 @@ pub enum Error {
     Incompatible(String),
 }
 
+impl Error {
+    pub fn is_damage(error: &anyhow::Error) -> bool {
+        (error.chain()).any(|cause| matches!(cause.downcast_ref(), Some(Self::Damaged(_))))
+    }
+}
+
 /// Marks a file that a reader's manifest lists and a later one does not.
 /// It is found by its words, because Parquet readers pass a cause on as text.
 pub const VANISHED: &str = "has been replaced by a later commit";

@@ -4,6 +4,7 @@
 //! through the crate `ecglake`; its own items may change in any release.
 #![allow(missing_docs, reason = "only the crate `ecglake` calls it")]
 
+mod checksums;
 pub mod edit;
 pub mod encoding;
 pub mod error;

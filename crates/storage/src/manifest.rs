@@ -3,12 +3,13 @@
 use std::collections::BTreeMap;
 
 use anyhow::{Context, Result, bail};
+use bytes::Bytes;
 use object_store::{PutMode, path::Path};
 use serde::{Deserialize, Serialize};
 
 use crate::Error;
 use crate::runtime::wait;
-use crate::store::{Store, insist};
+use crate::store::{Store, checksum, insist};
 use crate::table::Named;
 
 /// Every commit leaves a file in this folder, so a lake that has none is new.
@@ -140,7 +141,54 @@ fn versions(store: &Store) -> Result<Vec<u64>> {
         .collect())
 }
 
+/// The last line of a manifest, which closes its JSON with the checksum of the first.
+fn seal(body: &[u8]) -> String {
+    let checksum = checksum(blake3::Hasher::new().update(body));
+    format!(",\"checksum\":\"{checksum}\"}}")
+}
+
+/// A manifest's file, intact or not.
+pub struct StoredManifest {
+    pub version: u64,
+    pub bytes: Bytes,
+}
+
+impl StoredManifest {
+    /// Oldest first.
+    pub fn all(store: &Store) -> Result<Vec<Self>> {
+        let mut all = Vec::new();
+        for version in versions(store)? {
+            all.extend((store.read(&path_of(version))?).map(|bytes| Self { version, bytes }));
+        }
+        Ok(all)
+    }
+
+    pub fn path(&self) -> String {
+        path_of(self.version)
+    }
+
+    /// The manifest, or what is wrong with it. One of format 1 is a single line, without a checksum.
+    pub fn parse(&self) -> Result<Manifest, String> {
+        let manifest: Manifest = serde_json::from_slice(&self.bytes)
+            .map_err(|cause| format!("it is cut short or garbled ({cause})"))?;
+        let bytes = self.bytes.trim_ascii_end();
+        let first_line = bytes.iter().position(|byte| *byte == b'\n');
+        let is_sealed = |end: usize| seal(&bytes[..end]).as_bytes() == &bytes[end + 1..];
+        if manifest.version != self.version || !first_line.is_none_or(is_sealed) {
+            return Err("its content has changed since it was written".into());
+        }
+        Ok(manifest)
+    }
+}
+
 impl Manifest {
+    fn to_bytes(&self) -> Result<Vec<u8>> {
+        let mut bytes = serde_json::to_vec(self)?;
+        bytes.pop();
+        bytes.extend(format!("\n{}", seal(&bytes)).bytes());
+        Ok(bytes)
+    }
+
     /// The newest manifest.
     pub fn load(store: &Store) -> Result<Self> {
         // A busy writer may delete the one that was newest a moment ago.
@@ -154,9 +202,12 @@ impl Manifest {
             let path = path_of(version);
             if let Some(bytes) = store.read(&path)? {
                 let damaged = |cause| {
-                    Error::Damaged(format!("{}: {cause}", store.cannot("understand", &path)))
+                    Error::Damaged(format!(
+                        "{}: {cause}; `ecglake repair` falls back on the previous manifest",
+                        store.cannot("understand", &path)
+                    ))
                 };
-                return Ok(serde_json::from_slice(&bytes).map_err(damaged)?);
+                return Ok(StoredManifest { version, bytes }.parse().map_err(damaged)?);
             }
         }
         bail!(Error::Damaged(format!(
@@ -184,7 +235,7 @@ impl Manifest {
     /// Makes this manifest the newest, unless another writer has got ahead.
     pub fn publish(&self, store: &Store) -> Result<()> {
         let path = path_of(self.version);
-        let content = serde_json::to_vec(self)?;
+        let content = self.to_bytes()?;
         let overtaken = || {
             anyhow::Error::from(Error::Busy(format!(
                 "another writer has taken over {}; nothing was lost",
@@ -231,5 +282,31 @@ impl Manifest {
             .map(|version| path_of(*version))
             .collect();
         store.delete(&stale)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_flipped_bit_in_a_manifest_is_found() {
+        let manifest = Manifest {
+            version: 7,
+            key_check: Some("0f".into()),
+            parts: vec![Part::default()],
+            ..Manifest::default()
+        };
+        let parse = |bytes: Vec<u8>| {
+            let bytes = bytes.into();
+            StoredManifest { version: 7, bytes }.parse()
+        };
+        let bytes = manifest.to_bytes().unwrap();
+        assert_eq!(parse(bytes.clone()).unwrap().parts, manifest.parts);
+        for bit in 0..8 * bytes.len() {
+            let mut flipped = bytes.clone();
+            flipped[bit / 8] ^= 1 << (bit % 8);
+            assert!(parse(flipped).is_err(), "bit {bit}");
+        }
     }
 }

@@ -147,7 +147,8 @@ impl AsyncFileReader for PartBytes {
 
 /// An open part.
 pub struct PartReader {
-    path: String,
+    snapshot: Snapshot,
+    part: Part,
     builder: ParquetRecordBatchStreamBuilder<PartBytes>,
 }
 
@@ -165,10 +166,19 @@ impl Snapshot {
             &mut self.bytes(part),
             Default::default(),
         ))
-        .with_context(|| format!("cannot read {}", part.path))
+        .map_err(|error| self.blame(part, error.into()))
     }
 
+    /// A writer's snapshot first compares the part with its checksum.
     pub fn open(&self, part: &Part) -> Result<PartReader> {
+        if self.is_strict {
+            self.check_once(part)?;
+        }
+        self.open_unchecked(part)
+    }
+
+    /// For a look at the schema or the keys, from which no new row is made.
+    pub fn open_unchecked(&self, part: &Part) -> Result<PartReader> {
         let builder = ParquetRecordBatchStreamBuilder::new_with_metadata(
             self.bytes(part),
             self.footer(part)?,
@@ -176,7 +186,8 @@ impl Snapshot {
         // Batches of a few megabytes, whether a row is a beat or a minute of signal.
         let rows = ((2 << 20) * part.rows / part.bytes.max(1)).clamp(1, 8192);
         Ok(PartReader {
-            path: part.path.clone(),
+            snapshot: self.clone(),
+            part: part.clone(),
             builder: builder.with_batch_size(rows as usize),
         })
     }
@@ -193,16 +204,17 @@ impl PartReader {
             .iter()
             .map(|name| self.builder.schema().index_of(name))
             .collect();
-        let roots = roots.with_context(|| format!("cannot read {}", self.path))?;
+        let roots = roots.map_err(|error| self.snapshot.blame(&self.part, error.into()))?;
         let mask = ProjectionMask::roots(self.builder.parquet_schema(), roots);
         self.builder = self.builder.with_projection(mask);
         Ok(self)
     }
 
     pub fn for_each(self, mut visit: impl FnMut(RecordBatch) -> Result<()>) -> Result<()> {
-        let mut batches = self.builder.build()?;
+        let blame = |error: ParquetError| self.snapshot.blame(&self.part, error.into());
+        let mut batches = self.builder.build().map_err(blame)?;
         while let Some(batch) = wait(batches.next()) {
-            visit(batch.with_context(|| format!("cannot read {}", self.path))?)?;
+            visit(batch.map_err(blame)?)?;
         }
         Ok(())
     }

@@ -14,7 +14,7 @@ use object_store::ObjectStoreExt;
 
 use crate::lists;
 use crate::manifest::Part;
-use crate::runtime::wait;
+use crate::runtime::{RUNTIME, wait};
 use crate::snapshot::Snapshot;
 
 /// A job goes through the parts in order.
@@ -33,8 +33,9 @@ impl RowGroups {
         }
     }
 
-    /// The rows of the row group that begins at byte `offset`.
+    /// The rows of the row group that begins at byte `offset`, if its whole part is intact.
     pub fn read(&self, part: &Part, offset: u64) -> Result<RecordBatch> {
+        self.snapshot.check_once(part)?;
         let footer = self.footer(part)?;
         self.decode(part, offset, footer)
             .with_context(|| format!("cannot read {}", part.path))
@@ -46,9 +47,23 @@ impl RowGroups {
             return Ok(footer.clone());
         }
         let footer = self.snapshot.footer(part)?;
+        if !footers.is_empty() {
+            self.check_ahead(part);
+        }
         footers.truncate(FOOTERS_KEPT - 1);
         footers.push_front((part.path.clone(), footer.clone()));
         Ok(footer)
+    }
+
+    /// Checks the part after this one meanwhile, so that the workers need not wait for that.
+    fn check_ahead(&self, part: &Part) {
+        let parts = self.snapshot.manifest.parts.iter();
+        let mut later = parts.skip_while(|other| other.path != part.path).skip(1);
+        if let Some(next) = later.find(|other| other.folder() == part.folder()).cloned() {
+            let snapshot = self.snapshot.clone();
+            // Whoever needs a damaged part checks it again.
+            RUNTIME.spawn_blocking(move || snapshot.check_once(&next));
+        }
     }
 
     fn decode(&self, part: &Part, offset: u64, footer: ArrowReaderMetadata) -> Result<RecordBatch> {

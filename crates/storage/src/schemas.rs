@@ -39,7 +39,7 @@ impl Writer {
             return Ok(());
         }
         for part in parts {
-            let schema = self.snapshot.open(&part)?.schema();
+            let schema = self.snapshot.open_unchecked(&part)?.schema();
             // A column that this release does not know is never dropped.
             let is_older = (schema.fields().iter()).all(|own| {
                 let declared = table.schema.field_with_name(own.name());

@@ -13,6 +13,7 @@ use object_store::{
     PutMultipartOptions, PutOptions, PutPayload, PutResult,
 };
 
+use crate::checksums::Checked;
 use crate::error::{Error, VANISHED};
 use crate::manifest::{Manifest, staged};
 use crate::store::{Store, unless_missing};
@@ -22,6 +23,9 @@ use crate::store::{Store, unless_missing};
 pub struct Snapshot {
     pub manifest: Arc<Manifest>,
     pub parts: Arc<dyn ObjectStore>,
+    pub(crate) checked: Arc<Checked>,
+    /// Whether a part must match its checksum before it is opened.
+    pub(crate) is_strict: bool,
 }
 
 impl Snapshot {
@@ -37,6 +41,27 @@ impl Snapshot {
         Self {
             manifest: Arc::new(manifest),
             parts,
+            checked: Arc::default(),
+            is_strict: false,
+        }
+    }
+
+    /// A lake without files, in no store.
+    pub fn empty() -> Self {
+        Self {
+            manifest: Arc::default(),
+            parts: Arc::new(object_store::memory::InMemory::new()),
+            checked: Arc::default(),
+            is_strict: false,
+        }
+    }
+
+    /// A snapshot from which new parts may be made.
+    pub(crate) fn strict(store: &Store, manifest: Manifest, checked: Arc<Checked>) -> Self {
+        Self {
+            checked,
+            is_strict: true,
+            ..Self::of(store, manifest)
         }
     }
 }
@@ -73,7 +98,7 @@ impl Parts {
             format!("{path} {VANISHED}").into()
         } else {
             Box::new(Error::Damaged(format!(
-                "{}/{path} is missing; `ecglake verify` lists the damage",
+                "{}/{path} is missing; `ecglake verify` lists the damage, and `ecglake repair` mends it",
                 self.store.location
             ))) as _
         };

@@ -8,6 +8,7 @@
 
 use std::collections::{BTreeMap, HashSet};
 use std::io::ErrorKind::{DirectoryNotEmpty, NotFound};
+use std::sync::Arc;
 
 use anyhow::{Context, Result, ensure};
 use arrow::array::RecordBatch;
@@ -65,7 +66,7 @@ impl Writer {
         recover(store, &manifest)?;
         Ok(Self {
             store: store.clone(),
-            snapshot: Snapshot::of(store, manifest.clone()),
+            snapshot: Snapshot::strict(store, manifest.clone(), Arc::default()),
             opened_at: manifest.version,
             next: manifest,
             uncommitted: Vec::new(),
@@ -165,7 +166,7 @@ impl Writer {
             self.lock.is_some(),
             "only the holder of the lock may commit"
         );
-        let last = std::sync::Arc::clone(&self.snapshot.manifest);
+        let last = Arc::clone(&self.snapshot.manifest);
         if !last.parts.is_empty()
             && self.next.parts == last.parts
             && self.next.key_check == last.key_check
@@ -202,7 +203,8 @@ impl Writer {
         }
         self.next.advance();
         self.next.publish(&self.store)?;
-        self.snapshot = Snapshot::of(&self.store, self.next.clone());
+        let checked = Arc::clone(&self.snapshot.checked);
+        self.snapshot = Snapshot::strict(&self.store, self.next.clone(), checked);
 
         self.store.delete(&self.next.removed)?;
         self.store.rename(&moves)?;
@@ -231,7 +233,7 @@ impl Writer {
         };
         Self {
             store: store.clone(),
-            snapshot: Snapshot::of(store, manifest.clone()),
+            snapshot: Snapshot::strict(store, manifest.clone(), Arc::default()),
             opened_at: manifest.version,
             next: manifest,
             uncommitted: Vec::new(),
