@@ -11,14 +11,14 @@ pub struct Record<'a>(pub &'a StructArray);
 
 /// The array as another type, or an error if a value does not fit.
 pub fn cast(array: &ArrayRef, to: &DataType) -> Result<ArrayRef> {
-    Ok(cast_with_options(
+    cast_with_options(
         array,
         to,
         &CastOptions {
             safe: false,
             ..Default::default()
         },
-    )?)
+    )
 }
 
 impl<'a> Record<'a> {

@@ -36,7 +36,7 @@ pub fn keyed_columns(key: &[ArrayRef; 2], found: &ArrayRef) -> Result<Vec<ArrayR
             return Ok(columns);
         }
         let is_found = is_not_null(found)?;
-        let kept = columns.iter().map(|column| Ok(filter(column, &is_found)?));
+        let kept = columns.iter().map(|column| filter(column, &is_found));
         return kept.collect();
     };
     let lengths = lists.offsets().lengths().zip(0..);

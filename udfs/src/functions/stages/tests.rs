@@ -3,8 +3,8 @@ use datafusion::arrow::compute::concat_batches;
 use datafusion::arrow::datatypes::Float64Type;
 use datafusion::common::Result;
 use datafusion::prelude::SessionContext;
+use ecglake_analysis::Lead;
 use ecglake_formats::Samples;
-use ecglake_leads::Lead;
 use ecglake_simulator::Simulation;
 
 use super::*;
