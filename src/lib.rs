@@ -39,6 +39,7 @@ mod review;
 mod segment_reader;
 mod sql;
 mod stored_ecg;
+mod stored_run;
 mod tasks;
 mod text;
 mod upkeep;

@@ -10,7 +10,7 @@ use datafusion::prelude::{ident, lit};
 use ecglake_analysis::{Analysis, Params, Subject};
 use ecglake_figures::{Figure, Kind, Theme};
 use ecglake_tables::signals::Segment;
-use ecglake_tables::{Anno, METHOD_VERSION, Models, analyze_segment};
+use ecglake_tables::{Anno, Models, analyze_segment};
 use ecglake_udfs::is_white;
 
 use crate::Session;
@@ -23,6 +23,7 @@ use crate::lake::table::Table;
 use crate::segment_reader::SegmentReader;
 use crate::sql::scan::Stored;
 use crate::sql::{among, bare_context};
+use crate::stored_run::StoredRun;
 
 /// Up to so many ECGs are named in a filter; for more, a table is read whole.
 const FEW_ECGS: usize = 64;
@@ -37,6 +38,8 @@ pub(crate) struct StoredEcg {
     /// The text of the edit, or else of the `.anno` file, that the analysis follows.
     pub anno: Option<String>,
     pub person: Subject,
+    /// What the run stored, if this release and these models cannot repeat it.
+    pub as_stored: Option<Result<Analysis, String>>,
 }
 
 impl StoredEcg {
@@ -54,8 +57,11 @@ impl StoredEcg {
         Err(anyhow!("the lake has no ECG {ecg_id}"))
     }
 
-    /// What `ecg_analyze` finds, or why it fails.
+    /// What the run finds, or why it fails.
     pub fn analyze(&self, models: &Models) -> Result<Analysis, String> {
+        if let Some(stored) = &self.as_stored {
+            return stored.clone();
+        }
         analyze_segment(
             &self.segment,
             self.person,
@@ -118,11 +124,16 @@ pub(crate) struct Chosen {
     annos: HashMap<String, String>,
     params: Params,
     reader: SegmentReader,
+    /// The run's own rows, if its analysis cannot be repeated.
+    stored: Option<StoredRun>,
 }
 
 impl Chosen {
     pub fn find(session: &Session, models: &Models, condition: &str, segment: i32) -> Result<Self> {
-        let params = run_params(session, models)?;
+        // A lake that has not been analysed yet has the default parameters.
+        let run = session.snapshot.manifest.runs.get(&session.run);
+        let run = run.filter(|run| !run.is_of_monitor());
+        let params = run.map(RunExt::params).transpose()?.unwrap_or_default();
         let mut ecgs = HashMap::new();
         let query = session.ecgs_where("ecg_id, source_path, age_years, sex, race", condition)?;
         for batch in Session::stream(session.frame(&query)?)? {
@@ -170,12 +181,19 @@ impl Chosen {
             };
         }
         let reader = SegmentReader::new(&session.snapshot)?;
+        let stored = run.filter(|run| !run.is_repeatable(models)).map(|_| {
+            session.notice.iter().for_each(|notice| notice.tell());
+            let is_chosen = |id: &str| ecgs.contains_key(id);
+            StoredRun::find(&session.snapshot, &session.run, segment, &is_chosen)
+        });
+        let stored = stored.transpose()?;
         Ok(Self {
             ecgs,
             places,
             annos,
             params,
             reader,
+            stored,
         })
     }
 
@@ -185,33 +203,17 @@ impl Chosen {
             .get(&place.ecg_id)
             .context("the ECG was not chosen")?
             .clone();
+        let segment = self.reader.fetch(place)?;
+        let stored = |run: &StoredRun| run.fetch(&place.ecg_id, segment.start_sample, &self.params);
         Ok(StoredEcg {
-            segment: self.reader.fetch(place)?,
+            as_stored: self.stored.as_ref().map(stored).transpose()?,
+            segment,
             source_path,
             params: self.params.clone(),
             anno: self.annos.get(&place.ecg_id).cloned(),
             person,
         })
     }
-}
-
-/// The parameters of the session's run, if this release and these models give its numbers.
-/// A lake that has not been analysed yet has the defaults.
-fn run_params(session: &Session, models: &Models) -> Result<Params> {
-    let name = &session.run;
-    let Some(run) = session.snapshot.manifest.runs.get(name) else {
-        return Ok(Params::default());
-    };
-    ensure!(
-        run.method_version == METHOD_VERSION,
-        "the run '{name}' was made by ecglake {}, whose method differs; analyse the lake again under a new --run",
-        run.program_version
-    );
-    ensure!(
-        run.models == models.versions(),
-        "the run '{name}' was made with another network; give that one with --model, or analyse the lake again under a new --run"
-    );
-    run.params()
 }
 
 fn person(ecgs: &RecordBatch, row: usize) -> Result<Subject> {

@@ -137,7 +137,7 @@ fn a_wrong_request_is_refused_and_writes_nothing() {
 }
 
 #[test]
-fn a_run_of_another_network_is_refused() {
+fn a_run_of_another_network_is_drawn_as_stored() {
     let (scratch, id) = analysed(1);
     let models = files_under(&std::path::Path::new(PROJECT).join("models"));
     let is_network = |file: &&std::path::PathBuf| file.ends_with("fiducials.onnx");
@@ -146,9 +146,18 @@ fn a_run_of_another_network_is_refused() {
     onnx.extend(b"\x32\x01x");
     scratch.write("own.onnx", onnx);
     scratch.ok("analyze --run own --model own.onnx");
-    let line = format!("plot {id} --run own --to a.svg");
-    scratch.run(&line).exits(1).says("another network");
-    scratch.ok(&format!("{line} --model own.onnx"));
+    for figure in ["summary", "loops", "speed"] {
+        let line = format!("plot {id} --run own --figure {figure}");
+        scratch.ok(&format!("{line} --to stored.svg"));
+        scratch.ok(&format!("{line} --to repeated.svg --model own.onnx"));
+        let traces = |file| {
+            let svg = scratch.text(file);
+            let paths = svg.split('<').filter(|tag| tag.starts_with("path"));
+            Vec::from_iter(paths.map(String::from))
+        };
+        assert!(traces("stored.svg").len() > 3);
+        assert_eq!(traces("stored.svg"), traces("repeated.svg"), "{figure}");
+    }
 }
 
 #[test]

@@ -6,6 +6,9 @@ use std::process::{Child, Stdio};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
+use datafusion::arrow::array::AsArray;
+use datafusion::arrow::datatypes::Float64Type;
+
 use crate::format_version::{SOURCES, version_1};
 use crate::support::folders::{batches, contents};
 use crate::support::review::Server;
@@ -61,6 +64,113 @@ fn bytes_of(folder: &Path) -> BTreeMap<PathBuf, Vec<u8>> {
 fn format_version(scratch: &Scratch) -> Value {
     serde_json::from_str::<Value>(&scratch.text("lake/ecglake.json")).unwrap()["format_version"]
         .clone()
+}
+
+#[test]
+fn reading_shows_the_stored_numbers_and_changes_nothing() {
+    let scratch = old_lake();
+    let (before, key) = (bytes_of(&scratch.path("lake")), reviewed(&scratch));
+    let id = key["ecg_id"].as_str().unwrap();
+    let file = files_under(&scratch.path("lake/results/default")).into_iter();
+    let in_files = file.flat_map(|file| batches(&file)).find_map(|batch| {
+        let ids = batch.column_by_name("ecg_id")?.as_string::<i32>();
+        let row = ids.iter().position(|own| own == Some(id))?;
+        let values = batch
+            .column_by_name("qt_int")?
+            .as_primitive::<Float64Type>();
+        Some(values.value(row))
+    });
+    let qt_ms = in_files.unwrap();
+    let query = format!("select qt_int from results where ecg_id = '{id}'");
+    assert_eq!(scratch.value(&query), qt_ms);
+    scratch
+        .ok(&format!("sql `{query}`"))
+        .says("as ecglake 0.1.0 stored it")
+        .says("ecglake analyze --run default");
+
+    for figure in ["summary", "paper", "medians", "loops", "speed", "normal"] {
+        scratch
+            .ok(&format!("plot {id} --figure {figure} --to {figure}.svg"))
+            .says("stored it");
+    }
+    assert!(
+        scratch
+            .text("summary.svg")
+            .contains(&format!("{qt_ms:.0} ms"))
+    );
+    assert!(!scratch.text("summary.svg").contains("Not usable"));
+    let reason = scratch.value("select reason from errors");
+    scratch
+        .run("plot --where true --to plots")
+        .exits(3)
+        .says(reason.as_str().unwrap());
+
+    let server = Server::start(&scratch);
+    server.cohort("").unwrap();
+    let shown = server.ecg(&key)["analysis"].clone();
+    let stored = &scratch.rows(&format!("select * from results where ecg_id = '{id}'"))[0];
+    for (name, value) in stored.as_object().unwrap() {
+        if let Some(number) = value.as_f64().filter(|_| name != "segment") {
+            assert_eq!(shown["values"][name].as_f64(), Some(number), "{name}");
+        }
+    }
+    let peaks = Value::from_iter(
+        shown["beats"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .map(|beat| beat["r_peak"].clone()),
+    );
+    let query = format!("select r_peak from beats where ecg_id = '{id}' order by beat");
+    assert_eq!(peaks, scratch.column(&query));
+    assert!(bytes_of(&scratch.path("lake")) == before);
+
+    let old = tables_of(&scratch, "default", &OF_RUN);
+    let saved = server.edit(&key, server.beats(&key, 3), json!({})).unwrap();
+    assert_eq!(saved["runs_unchanged"], json!(["default", "dower"]));
+    assert_eq!(server.ecg(&key)["analysis"], shown);
+    assert_eq!(tables_of(&scratch, "default", &OF_RUN), old);
+    scratch.ok("verify");
+}
+
+#[test]
+fn the_nightly_command_upgrades_and_keeps_the_old_run() {
+    let scratch = old_lake();
+    let (old, key) = (tables_of(&scratch, "default", &OF_RUN), reviewed(&scratch));
+    let server = Server::start(&scratch);
+    server.edit(&key, server.beats(&key, 3), json!({})).unwrap();
+    drop(server);
+
+    scratch
+        .run(NIGHTLY)
+        .exits(3)
+        .says("older method")
+        .says("--run default.v1")
+        .says("2 withdrawn");
+    assert_eq!(tables_of(&scratch, "default.v1", &OF_RUN), old);
+    assert_eq!(
+        (scratch.count("reviews"), scratch.count("verdicts")),
+        (3, 1)
+    );
+    let id = key["ecg_id"].as_str().unwrap();
+    assert_eq!(
+        scratch.count(&format!("beats where ecg_id = '{id}' and status = 'kept'")),
+        3
+    );
+    let in_folder = files_under(&scratch.path("lake/results/default")).into_iter();
+    let rows: usize = (in_folder
+        .flat_map(|file| batches(&file))
+        .map(|batch| batch.num_rows()))
+    .sum();
+    assert_eq!((rows, scratch.count("results")), (2, 2));
+    scratch.ok(&format!("plot {id} --run default.v1 --to kept.svg"));
+
+    let server = Server::start(&scratch);
+    server.edit(&key, server.beats(&key, 2), json!({})).unwrap();
+    drop(server);
+    assert_eq!(tables_of(&scratch, "default.v1", &OF_RUN), old);
+    assert!(!scratch.run(NIGHTLY).err.contains("older method"));
+    scratch.ok("verify");
 }
 
 #[test]

@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::error::usage;
 
-#[derive(Default, Deserialize, Serialize)]
+#[derive(Default, PartialEq, Deserialize, Serialize)]
 pub(super) struct Draft {
     /// Qon, R, Qoff and Toff, counted from 0 at the start of the segment.
     beats: Vec<[usize; 4]>,

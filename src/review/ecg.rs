@@ -79,6 +79,10 @@ impl Opened {
     pub fn with(&self, draft: Option<&Draft>) -> Result<StoredEcg> {
         let mut ecg = self.stored.clone();
         if let Some(draft) = draft {
+            // An old run keeps its stored numbers, until there is a change to preview.
+            if *draft != Draft::of(ecg.anno.as_deref(), &ecg.segment)? {
+                ecg.as_stored = None;
+            }
             ecg.anno = draft.to_anno(&ecg.segment)?;
         }
         Ok(ecg)
@@ -92,6 +96,7 @@ pub(super) fn describe(state: &State, request: &Request, models: &Models) -> Res
     Ok(json!({
         "about": opened.about,
         "history": opened.history,
+        "is_as_stored": ecg.as_stored.is_some(),
         "draft": Draft::of(ecg.anno.as_deref(), &ecg.segment)?,
         "strip": strip(&ecg, request.lead.as_deref()),
         "analysis": analysis.as_ref().ok().map(|analysis| findings(analysis, ecg.person)),

@@ -58,7 +58,7 @@ impl ReviewService {
     /// `open` gives a session on the lake as it then is.
     pub fn try_new(lake: Lake, models: Models, open: Opener) -> Result<Self> {
         Ok(Self {
-            state: Mutex::new(State::try_new(open()?, &models)?),
+            state: Mutex::new(State::try_new(open()?)?),
             lake,
             models,
             open,
@@ -69,7 +69,7 @@ impl ReviewService {
     fn state(&self) -> Result<Arc<State>> {
         let mut state = hold(&self.state);
         if Manifest::load(&self.lake.store)?.token != state.session.snapshot.manifest.token {
-            *state = State::try_new((self.open)()?, &self.models)?;
+            *state = State::try_new((self.open)()?)?;
         }
         Ok(Arc::clone(&state))
     }
@@ -126,15 +126,12 @@ impl ReviewService {
 }
 
 impl State {
-    fn try_new(session: Session, models: &Models) -> Result<Arc<Self>> {
+    fn try_new(session: Session) -> Result<Arc<Self>> {
         let name = &session.run;
-        let run = (session.snapshot.manifest.runs.get(name)).with_context(|| {
-            format!("the run '{name}' has no results; `ecglake analyze` makes them")
-        })?;
+        let run = session.snapshot.manifest.runs.get(name);
         ensure!(
-            run.is_repeatable(models),
-            "the run '{name}' was made with other models or by another method, so the page would not show its numbers; \
-             give its --model, or analyse again"
+            run.is_some_and(|run| !run.is_of_monitor()),
+            "the run '{name}' has no results; `ecglake analyze` makes them"
         );
         Ok(Arc::new(Self {
             session,

@@ -2,6 +2,7 @@
 
 use crate::peaks::Picker;
 use crate::stages::*;
+use crate::stored::StoredCells;
 use crate::{
     AngleEstimate, AngleEstimator, Beat, Delineator, Ecg, Error, Fiducials, MarkedBeat,
     Measurements, MedianBeat, Params, Quality, Subject,
@@ -40,6 +41,8 @@ pub struct Analysis {
     pub(crate) num_samples: usize,
     pub(crate) detection: Detection,
     pub(crate) picker: Option<Picker>,
+    /// What the columns give, if the analysis was read from a lake.
+    pub(crate) stored: Option<StoredCells>,
 }
 
 /// Analyses one ECG. The result depends on nothing but the arguments.
@@ -65,5 +68,6 @@ pub fn analyze(ecg: &Ecg, params: &Params, options: &Options) -> Result<Analysis
         median,
         fiducials,
         detection,
+        stored: None,
     })
 }

@@ -50,6 +50,7 @@ mod quality;
 mod selection;
 mod series;
 mod signals;
+mod stored;
 mod vcg;
 mod wavelets;
 

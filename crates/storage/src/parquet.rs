@@ -198,6 +198,22 @@ impl PartReader {
         Arc::clone(self.builder.schema())
     }
 
+    /// For each row group, the number of rows in it and before it.
+    pub fn row_group_ends(&self) -> Vec<i64> {
+        let groups = self.builder.metadata().row_groups().iter();
+        let ends = groups.scan(0, |end, group| {
+            *end += group.num_rows();
+            Some(*end)
+        });
+        ends.collect()
+    }
+
+    /// Leaves out all but this row group.
+    pub fn row_group(mut self, number: usize) -> Self {
+        self.builder = self.builder.with_row_groups(vec![number]);
+        self
+    }
+
     /// Leaves out all but these columns.
     pub fn select(mut self, columns: &[&str]) -> Result<Self> {
         let roots: Result<Vec<_>, _> = columns

@@ -24,6 +24,7 @@ mod parallel;
 mod params;
 pub mod rhythm;
 pub mod signals;
+pub mod stored;
 
 pub use analyze::{Input, Outcome, analyze_batch, analyze_segment, successes};
 pub use anno::Anno;

@@ -72,6 +72,9 @@ enum Read {
 impl Column {
     /// This column's cell for one ECG.
     pub fn value(&self, analysis: &Analysis) -> Value {
+        if let Some(stored) = &analysis.stored {
+            return stored.value(self);
+        }
         match &self.read {
             Read::Analysis(read) => read(analysis),
             Read::Measurements(read) => read(&analysis.measurements),
