@@ -61,4 +61,4 @@ pub use params::{apply_params_file, apply_preset, apply_setting};
 pub use polars;
 pub use privacy::Key;
 pub use sql::{DEFAULT_RUN, Rows, Session, SessionOptions};
-pub use upkeep::{Compaction, Verification};
+pub use upkeep::{Compaction, Repair, Verification};

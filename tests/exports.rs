@@ -232,3 +232,44 @@ fn annotations_go_out_are_edited_and_come_back() {
     );
     scratch.ok("verify");
 }
+
+#[test]
+fn an_export_replaces_earlier_exports_but_no_source() {
+    let mut scratch = Scratch::new();
+    scratch
+        .env
+        .insert("ECGLAKE_KEY", "a key of sixteen bytes".into());
+    scratch.ok("simulate --to ecgs --format csv");
+    scratch.write("ecgs/sim000000.anno", "maxBPM,140\n");
+    scratch.write("ecgs/labels.csv", "name,label\na,b\n");
+    scratch.write("deaths.csv", "patient_id\na\n");
+    scratch.run("run ecgs");
+    scratch.run("ingest ecgs --lake hidden --deidentify");
+    let own = files_under(&scratch.path("lake/results")).remove(0);
+    let attempts = [
+        ("ecgs --to", "ecgs/sim000000.csv"),
+        ("ecgs --to", "lake/../ecgs/labels.csv"),
+        ("ecgs --lake hidden --to", "ecgs/sim000000.csv"),
+        ("ecgs --table deaths=./deaths.csv --to", "deaths.csv"),
+        ("results --to", own.to_str().unwrap()),
+    ];
+    for (command, file) in attempts {
+        let before = scratch.bytes(file);
+        scratch
+            .run(&format!("export {command} {file}"))
+            .exits(1)
+            .says(file);
+        assert!(scratch.bytes(file) == before, "{file}");
+    }
+    scratch
+        .run("export anno --to ecgs")
+        .exits(1)
+        .says("sim000000.anno");
+    assert_eq!(scratch.text("ecgs/sim000000.anno"), "maxBPM,140\n");
+
+    for table in ["results", "quality"] {
+        scratch.ok(&format!("export {table} --to ecgs/nightly.csv"));
+        scratch.run("ingest ecgs");
+    }
+    assert!(scratch.text("ecgs/nightly.csv").contains("passed"));
+}

@@ -22,6 +22,7 @@ mod privacy;
 mod real_data;
 mod reference_cases;
 mod released;
+mod repair;
 mod review;
 mod s3;
 mod structure;

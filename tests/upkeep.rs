@@ -252,3 +252,24 @@ fn a_review_is_not_added_to_a_damaged_file() {
     assert!(answer.contains("is damaged"), "{answer}");
     scratch.run("verify").exits(1);
 }
+
+#[test]
+fn delete_counts_patients_and_says_why_nothing_matched() {
+    let mut scratch = Scratch::with_ecgs(2);
+    scratch.ok("ingest ecgs");
+    let outcome = scratch.ok("delete --where `patient_id = 'sim000001'`");
+    outcome
+        .says("no ECG meets")
+        .says("has the patient 'SIM000001'");
+    let outcome = scratch.ok("delete --where true --dry-run");
+    outcome.says("2 ECGs would be deleted, of 2 patients");
+
+    scratch.env.insert("ECGLAKE_LAKE", "hidden".into());
+    scratch.write("key", "a key of sixteen bytes");
+    scratch.ok("ingest ecgs --deidentify --key-file key");
+    let outcome = scratch.run("delete --where `patient_id = 'SIM000001'`");
+    outcome.exits(1).says("pseudonym('ID')");
+    let delete = "delete --key-file key --where `patient_id = pseudonym('SIM000001')`";
+    scratch.ok(delete).says("1 ECGs deleted, of 1 patient\n");
+    scratch.ok(delete).says("no ECG meets");
+}

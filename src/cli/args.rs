@@ -74,6 +74,8 @@ pub(super) enum Command {
     Review(ReviewArgs),
     /// Check that every file is intact and that the tables agree
     Verify(LakeArg),
+    /// Set damaged files aside, and say what comes back and what is lost
+    Repair(LakeArg),
     /// Merge small files
     Compact(LakeArg),
     /// Remove ECGs from every table and every run, for good
@@ -188,7 +190,7 @@ pub(super) struct SessionArgs {
     /// The run that `results`, `beats`, `medians` and `quality` show [default: default]
     #[arg(long, value_name = "NAME")]
     pub run: Option<String>,
-    /// Your own CSV or Parquet file as a table
+    /// Your own CSV, Excel or Parquet file as a table
     #[arg(long = "table", value_name = "NAME=FILE")]
     pub tables: Vec<String>,
     /// Memory for sorts, joins and aggregates, such as 2G; the rest spills to disk

@@ -1,15 +1,12 @@
-//! The commands that write to a lake or check it.
+//! The commands that ingest and analyse.
 
 use std::path::Path;
 
 use anyhow::{Context, Result};
 
-use super::args::{AnalyzeArgs, IngestArgs, JobArgs, LakeArg, Output, SessionArgs};
-use super::query::afresh;
+use super::args::{AnalyzeArgs, IngestArgs, JobArgs, LakeArg, Output};
 use super::{Console, Done, print};
 use crate::error::usage;
-use crate::lake::manifest::Manifest;
-use crate::lake::runs::RunExt;
 use crate::{AnalyzeOptions, IngestOptions, Key, Lake, Models, Params, SessionOptions};
 
 const KEY_VARIABLE: &str = "ECGLAKE_KEY";
@@ -165,59 +162,4 @@ impl AnalyzeArgs {
             batch_size: job.batch_size,
         })
     }
-}
-
-pub(super) fn verify(lake: &LakeArg, console: &Console) -> Result<Done> {
-    let lake = Lake::open(&lake.lake)?;
-    let found = afresh(|| Ok(lake.verify(console)?))?;
-    found
-        .problems
-        .iter()
-        .for_each(|problem| console.tell(problem));
-    console.report(match found.problems.len() {
-        0 => format!("{} files are intact, and the tables agree\n", found.files),
-        problems => format!("{} files checked; problems: {problems}\n", found.files),
-    });
-    Ok(if found.problems.is_empty() {
-        Done::Fully
-    } else {
-        Done::Badly
-    })
-}
-
-pub(super) fn compact(lake: &LakeArg, console: &Console) -> Result<Done> {
-    let done = Lake::open(&lake.lake)?.compact(console)?;
-    console.report(format!(
-        "{} files before, {} after\n",
-        done.files_before, done.files_after
-    ));
-    Ok(Done::Fully)
-}
-
-pub(super) fn remove_run(lake: &LakeArg, name: &str, console: &Console) -> Result<Done> {
-    let lake = Lake::open(&lake.lake)?;
-    let runs = Manifest::load(&lake.store)?.runs;
-    let question = format!("This release cannot make the results of '{name}' again. Remove them?");
-    if runs.get(name).is_some_and(RunExt::is_frozen) && !console.confirm(&question)? {
-        anyhow::bail!("nothing was removed");
-    }
-    lake.remove_run(name, console)?;
-    console.report(format!("The run '{name}' is removed\n"));
-    Ok(Done::Fully)
-}
-
-pub(super) fn delete(
-    args: &SessionArgs,
-    condition: &str,
-    dry_run: bool,
-    console: &Console,
-) -> Result<Done> {
-    let ids = afresh(|| args.open()?.ids_where(condition))?;
-    if dry_run {
-        console.report(format!("{} ECGs would be deleted\n", ids.len()));
-    } else {
-        let deleted = Lake::open(&args.lake.lake)?.delete(ids, console)?;
-        console.report(format!("{deleted} ECGs deleted\n"));
-    }
-    Ok(Done::Fully)
 }

@@ -12,6 +12,7 @@ mod review;
 mod score;
 mod shell;
 mod simulate;
+mod upkeep;
 
 use std::io::{self, Write};
 use std::process::ExitCode;
@@ -94,14 +95,15 @@ fn run(command: Command) -> Result<Done> {
         }
         Command::Monitor(args) => monitor::monitor(args, &console),
         Command::Score(args) => score::score(&args, &console),
-        Command::Verify(lake) => jobs::verify(&lake, &console),
-        Command::Compact(lake) => jobs::compact(&lake, &console),
+        Command::Verify(lake) => upkeep::verify(&lake, &console),
+        Command::Repair(lake) => upkeep::repair(&lake, &console),
+        Command::Compact(lake) => upkeep::compact(&lake, &console),
         Command::Delete {
             session,
             condition,
             dry_run,
-        } => jobs::delete(&session, &condition, dry_run, &console),
-        Command::RemoveRun { lake, name } => jobs::remove_run(&lake, &name, &console),
+        } => upkeep::delete(&session, &condition, dry_run, &console),
+        Command::RemoveRun { lake, name } => upkeep::remove_run(&lake, &name, &console),
         Command::Sql(args) => query::sql(&args, &console),
         Command::Export(args) => query::export(&args, &console),
         Command::Convert(args) => query::convert(&args, &console),

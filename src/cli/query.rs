@@ -10,6 +10,8 @@ use super::args::{self, ConvertArgs, ExportArgs, Output, SessionArgs, SqlArgs};
 use super::{Console, Done, jobs, print, shell};
 use crate::cluster::Cluster;
 use crate::error::usage;
+use crate::export::sources::is_same;
+use crate::store::Location;
 use crate::{ConvertOptions, Error, Export, Lake, Layout, Session, SessionOptions};
 
 const ATTEMPTS: usize = 20;
@@ -159,6 +161,16 @@ pub(super) fn export(args: &ExportArgs, console: &Console) -> Result<Done> {
     }
     if let Some(condition) = &args.condition {
         export = export.only(condition);
+    }
+    let to = Location::parse(&args.to)?;
+    let is_target = |file: &str| Location::parse(file).is_ok_and(|file| is_same(&file, &to));
+    let mut tables = args
+        .session
+        .tables
+        .iter()
+        .filter_map(|table| table.split_once('='));
+    if let Some((name, _)) = tables.find(|(_, file)| is_target(file)) {
+        anyhow::bail!("{to} is the table '{name}', and is never overwritten; write somewhere else");
     }
     let rows = afresh(|| {
         let session = args.session.open_on(args.cluster.connect(console)?)?;

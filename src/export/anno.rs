@@ -3,13 +3,14 @@
 
 use std::collections::HashSet;
 
-use anyhow::Result;
+use anyhow::{Result, bail};
 use datafusion::arrow::array::{AsArray, RecordBatch};
 use datafusion::arrow::datatypes::{Int32Type, Int64Type};
 use ecglake_analysis::{MarkedBeat, Params};
 use ecglake_tables::Anno;
 
 use super::braveheart::{ANNO, ANNO_JOINS, NUM_PARAMETERS, RESOLVED, effective};
+use super::sources::Sources;
 use crate::lake::parquet::{column, numbers, texts};
 use crate::lake::runs::RunExt;
 use crate::observer::carry_on;
@@ -40,7 +41,9 @@ pub(super) fn export(
     ))?;
     let store = Store::create(folder)?;
     observer.begin("Writing annotations", None);
-    let mut stems = Stems::default();
+    let sources = Sources::in_folder(session, folder)?;
+    let annotations: HashSet<_> = sources.annotations().collect();
+    let (mut stems, mut spared) = (Stems::default(), Vec::new());
     for batch in rows {
         let batch = batch?;
         for row in 0..batch.num_rows() {
@@ -49,13 +52,27 @@ pub(super) fn export(
                 texts(&batch, "ecg_id")?.value(row),
                 |c| !c.is_control() && !"#\\".contains(c),
             );
-            store.write(
-                &format!("{stem}.anno"),
-                anno(&batch, row, &params)?.to_string().as_bytes(),
-            )?;
+            let (name, text) = (
+                format!("{stem}.anno"),
+                anno(&batch, row, &params)?.to_string(),
+            );
+            let is_source = annotations.contains(&name.to_lowercase()) || sources.has(&name);
+            match is_source.then(|| store.read(&name)).transpose()?.flatten() {
+                None => store.write(&name, text.as_bytes())?,
+                Some(stored) if stored == text => {}
+                Some(_) => spared.push(name),
+            }
             observer.advance(1);
             carry_on(observer)?;
         }
+    }
+    if let Some(first) = spared.first() {
+        bail!(
+            "{} of the annotation files in {folder}, such as {first}, are sources of the lake and \
+             were not overwritten; the other {} were written",
+            spared.len(),
+            stems.0.len() - spared.len()
+        );
     }
     Ok(stems.0.len() as u64)
 }

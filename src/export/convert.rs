@@ -13,6 +13,7 @@ use ecglake_formats::{DeviceMeasurements, Metadata, Recording, SampleReader, Sam
 use ecglake_tables::signals::Segment;
 
 use super::anno::Stems;
+use super::outputs::{Conversion, Outcome, Outputs};
 use crate::error::usage;
 use crate::lake::parquet::{column, numbers, texts};
 use crate::lake::rows::IndexRow;
@@ -46,7 +47,8 @@ pub struct ConvertSummary {
 }
 
 impl Session {
-    /// Writes ECGs into a folder, in `format`, each under its source's name.
+    /// Writes ECGs into a folder, in `format`, each under its source's name. Where another
+    /// file has that name, the ECG's id is added to it. An ECG fails if the name is a source's.
     pub fn convert(
         &self,
         format: &str,
@@ -108,21 +110,35 @@ fn convert(
 
     observer.begin("Converting", Some(order.len() as u64));
     let reader = Arc::new(SegmentReader::new(&session.snapshot)?);
-    let mut store = super::sink::Sink(Store::create(&Location::parse(folder)?)?);
+    let mut outputs = Outputs::new(session, Store::create(&Location::parse(folder)?)?);
     let (mut stems, mut summary) = (Stems::default(), ConvertSummary::default());
     for id in order {
         let (batch, row) = &ecgs[&id];
         let mut places = places.remove(&id).unwrap_or_default();
         places.sort_by_key(|place| place.segment);
         let mut recording = recording(batch, *row, places, &reader)?;
-        let stem = stems.of(texts(batch, "source_path")?.value(*row), &id, |c| {
-            c.is_ascii_alphanumeric() || c == '-'
-        });
-        let range = options.start..options.end.unwrap_or(recording.num_samples);
-        match write::write(&mut recording, range, format, &stem, &mut store) {
-            Ok(()) => summary.converted += 1,
-            Err(error @ (write::Error::Io(_) | write::Error::Read(_))) => return Err(error.into()),
-            Err(error) => summary.failures.push((id, error.to_string())),
+        let source = texts(batch, "source_path")?.value(*row);
+        let mut next_stem = || stems.of(source, &id, |c| c.is_ascii_alphanumeric() || c == '-');
+        let mut ecg = Conversion {
+            range: options.start..options.end.unwrap_or(recording.num_samples),
+            recording: &mut recording,
+            ecg_id: &id,
+            format,
+        };
+        let mut outcome = outputs.write(&mut ecg, &next_stem())?;
+        if let Outcome::Taken(name) = outcome {
+            let stem = next_stem();
+            outcome = outputs.write(&mut ecg, &stem)?;
+            if matches!(outcome, Outcome::Written) {
+                observer.notice(&format!(
+                    "{name} holds something else, and stays. This ECG is written as {stem}"
+                ));
+            }
+        }
+        match outcome {
+            Outcome::Written => summary.converted += 1,
+            Outcome::Taken(name) => summary.failures.push((id, format!("{name} is in the way"))),
+            Outcome::Refused(reason) => summary.failures.push((id, reason)),
         }
         observer.advance(1);
         carry_on(observer)?;

@@ -5,7 +5,9 @@ mod braveheart;
 mod cells;
 mod convert;
 pub(crate) mod csv;
+mod outputs;
 pub(crate) mod sink;
+pub(crate) mod sources;
 mod xlsx;
 
 use std::sync::Arc;
@@ -111,6 +113,7 @@ type Batches<'a> = Box<dyn Iterator<Item = Result<RecordBatch>> + 'a>;
 impl Session {
     /// Writes a `.parquet`, `.arrow`, `.csv` or `.xlsx` file, at a path or an
     /// `s3://` URL, with its data dictionary. Gives the number of rows.
+    /// It never replaces a source of the lake.
     pub fn export(&self, export: &Export, to: &str, observer: &dyn Observer) -> crate::Result<u64> {
         let to = Location::parse(to)?;
         if matches!(&export.subject, Subject::Table(table) if table == "anno") {
@@ -145,6 +148,8 @@ impl Session {
             carry_on(observer).and(batch)
         });
         let store = Store::create(&folder)?;
+        let dictionary_name = format!("{stem}.dictionary.csv");
+        sources::check_export(self, &store, &name, &dictionary_name)?;
         write(format, &schema, Box::new(batches), &store, &name)?;
         if format != Format::Xlsx {
             let dictionary = dictionary(schema.fields());
@@ -153,7 +158,7 @@ impl Session {
                 &dictionary.schema(),
                 Box::new([Ok(dictionary)].into_iter()),
                 &store,
-                &format!("{stem}.dictionary.csv"),
+                &dictionary_name,
             )?;
         }
         Ok(rows)

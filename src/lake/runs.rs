@@ -52,6 +52,7 @@ impl RunExt for Run {
             models: models.map(Models::versions).unwrap_or_default(),
             has_own_network: Some(models.is_some_and(|models| models.versions() != *EMBEDDED)),
             is_kept: false,
+            has_gaps: false,
             program_version: env!("CARGO_PKG_VERSION").into(),
             created_at: now,
             updated_at: now,

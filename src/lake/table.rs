@@ -11,17 +11,15 @@ use ecglake_tables::{DERIVED, Derived, derived, keyed_schema, rhythm};
 use super::{monitoring, reviews, rows};
 
 /// What storage knows of each table.
-pub(super) static DECLARATIONS: LazyLock<Vec<Declaration>> = LazyLock::new(|| {
+pub(crate) static DECLARATIONS: LazyLock<Vec<Declaration>> = LazyLock::new(|| {
     let declare = |table: Table| Declaration {
         name: table.name(),
         schema: table.schema(),
         is_public: !Table::INTERNAL.contains(&table),
+        is_copied: table.origin() == Origin::User,
         content: table.content(),
     };
-    Table::public()
-        .chain(Table::INTERNAL)
-        .map(declare)
-        .collect()
+    Table::all().map(declare).collect()
 });
 
 /// A folder of Parquet files with one schema.
@@ -50,6 +48,20 @@ pub(crate) enum Table {
     Baselines,
 }
 
+/// What a table's rows are made from, which tells `repair` how they come back.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Origin {
+    Sources,
+    /// Other tables, by `analyze`. The rows of `errors` that have no run come from the sources.
+    Analysis,
+    /// Other tables, by `monitor`.
+    Monitoring,
+    /// Other files of the lake, by `repair` itself.
+    Lake,
+    /// What a person said. It cannot be made again, so the lake holds it twice.
+    User,
+}
+
 use Table::*;
 
 impl Table {
@@ -60,6 +72,20 @@ impl Table {
     pub const MONITORING: [Table; 3] = [Rhythm, RhythmBeats, Fragments];
     /// Those that only ecglake reads.
     const INTERNAL: [Table; 5] = [Index, Withdrawn, Fragments, MonitorSettings, Baselines];
+
+    pub fn all() -> impl Iterator<Item = Table> {
+        Self::public().chain(Self::INTERNAL)
+    }
+
+    pub fn origin(self) -> Origin {
+        match self {
+            Ecgs | Signals | Files | Annotations => Origin::Sources,
+            OfRun(_) | Errors => Origin::Analysis,
+            Rhythm | RhythmBeats | Fragments => Origin::Monitoring,
+            Runs | Index => Origin::Lake,
+            _ => Origin::User,
+        }
+    }
 
     /// Those that users read.
     pub fn public() -> impl Iterator<Item = Table> {

@@ -30,6 +30,14 @@ impl Writer {
         })
     }
 
+    /// The writer of a lake that storage has opened in another way.
+    pub fn of(files: storage::Writer) -> Self {
+        Self {
+            files,
+            remote: None,
+        }
+    }
+
     /// Stages parts for a writer elsewhere, whose last commit is `version`.
     pub fn for_staging(store: &Store, version: u64) -> Self {
         Self {
@@ -45,7 +53,13 @@ impl Writer {
 
     /// Commits and applies the changes, with the table `runs` brought up to date.
     pub fn commit(&mut self) -> Result<()> {
-        if self.next().runs != self.snapshot.manifest.runs {
+        let rows: u64 = self
+            .next()
+            .parts_of(Table::Runs)
+            .map(|part| part.rows)
+            .sum();
+        if self.next().runs != self.snapshot.manifest.runs || rows != self.next().runs.len() as u64
+        {
             self.remove(|part| part.is_of(Table::Runs));
             let runs = Vec::from_iter(self.next().runs.clone());
             self.append(Table::Runs.name(), &RUNS.batch(&runs))?;

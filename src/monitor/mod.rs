@@ -28,6 +28,7 @@ use crate::{Lake, Observer, Session};
 use baselines::{Baselines, Recordings};
 pub(crate) use removal::remove_monitoring;
 use settings::Settings;
+pub(crate) use upgrade::keep_old_calls;
 
 /// A shorter recording is taken for a resting ECG.
 const MONITORED: &str = "duration_s >= 30";

@@ -33,6 +33,16 @@ pub(super) fn begin(
     lake.commit()
 }
 
+/// If an older method made the calls, sets them aside as a kept run, and gives its name.
+pub(crate) fn keep_old_calls(lake: &mut Writer) -> Result<Option<String>> {
+    let old = Settings::load(lake)?;
+    if !old.is_of_other_method() || lake.next().parts_of(Table::Rhythm).next().is_none() {
+        return Ok(None);
+    }
+    lake.discard_run(MONITOR_UPGRADE);
+    swap(lake, &old).map(Some)
+}
+
 /// Sets the old calls aside, and puts the new features in place, for the commit that
 /// stores the new calls. Gives the kept run's name.
 pub(super) fn swap(lake: &mut Writer, old: &Settings) -> Result<String> {

@@ -26,8 +26,12 @@ impl Notice {
         } else {
             format!("`ecglake analyze --run {name}` computes them, and keeps the old results.")
         };
+        let gaps = match run.has_gaps {
+            true => " It has lost rows to damage.",
+            false => "",
+        };
         let text = format!(
-            "The run '{name}' is shown as ecglake {} stored it. Newer columns are NULL, and newer tables empty. {remedy}",
+            "The run '{name}' is shown as ecglake {} stored it. Newer columns are NULL, and newer tables empty. {remedy}{gaps}",
             run.program_version
         );
         Some(Arc::new(Self {

@@ -2,6 +2,8 @@
 
 use std::collections::HashSet;
 
+use ecglake_storage::salvage::{DAMAGED, delete_set_aside};
+
 use crate::lake::edit::Among;
 use crate::lake::parquet::texts;
 use crate::lake::rows::{WITHDRAWN, tombstone};
@@ -13,7 +15,9 @@ use crate::{Lake, Observer};
 
 impl Lake {
     /// Removes these ECGs from every table and every run, and says how many the
-    /// lake had. They are never ingested again.
+    /// lake had. They are not ingested again, unless a job reinstates them.
+    ///
+    /// What [`Lake::repair`] has set aside may hold them too, and is deleted.
     pub fn delete(
         &self,
         ecg_ids: impl IntoIterator<Item = String>,
@@ -37,6 +41,11 @@ impl Lake {
         lake.append(Table::Withdrawn.name(), &WITHDRAWN.batch(&tombstones))?;
         carry_on(observer)?;
         lake.commit()?;
+        if !ids.is_empty() && delete_set_aside(&lake.store)? > 0 {
+            observer.notice(&format!(
+                "The files that `repair` had set aside in {DAMAGED} are deleted too"
+            ));
+        }
         Ok(ids.len())
     }
 }

@@ -3,22 +3,18 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use anyhow::{Result, ensure};
+use anyhow::Result;
+use ecglake_storage::salvage::{flawed_parts, flaws_in_reserves};
 use ecglake_tables::DERIVED;
-use futures::TryStreamExt;
-use object_store::ObjectStoreExt;
 
-use crate::error::describe;
-use crate::lake::manifest::Part;
+use crate::lake::manifest::Run;
 use crate::lake::parquet::texts;
+use crate::lake::runs::RunExt;
 use crate::lake::snapshot::Snapshot;
 use crate::lake::table::Table;
-use crate::observer::carry_on;
-use crate::runtime::wait;
 use crate::sql::scan::Stored;
-use crate::store::{Store, checksum};
-use crate::workers::Workers;
-use crate::{Error, Lake, Observer, Session, SessionOptions};
+use crate::store::Store;
+use crate::{Lake, Observer, Session, SessionOptions};
 
 /// What [`Lake::verify`] found.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -47,10 +43,14 @@ impl Lake {
             strays.remove(path);
         }
 
-        let mut problems = check_files(&snapshot, observer)?;
+        let flawed = flawed_parts(&snapshot, observer)?.into_iter();
+        let mut problems =
+            Vec::from_iter(flawed.map(|(part, flaw)| format!("{}: {flaw}", part.path)));
         if problems.is_empty() {
             problems = check_tables(&snapshot)?;
         }
+        let reserves = flaws_in_reserves(&self.store, &manifest)?.into_iter();
+        problems.extend(reserves.map(|(path, flaw)| format!("{path}: {flaw}")));
         problems.extend(strays.iter().map(|path| {
             format!("{path} is no part of the lake, and misleads programs that read the folder")
         }));
@@ -75,60 +75,6 @@ fn table_files(store: &Store) -> Result<BTreeSet<String>> {
     Ok(paths)
 }
 
-fn check_files(snapshot: &Snapshot, observer: &dyn Observer) -> Result<Vec<String>> {
-    observer.begin("Checking files", Some(snapshot.manifest.parts.len() as u64));
-    let mut problems = Vec::new();
-    let mut note = |(path, outcome): (String, Result<()>)| {
-        observer.advance(1);
-        match outcome.map_err(Error::from) {
-            Err(Error::Outdated) => return Err(Error::Outdated.into()),
-            Err(problem) => problems.push(format!("{path}: {}", describe(&problem.into()))),
-            Ok(()) => {}
-        }
-        carry_on(observer)
-    };
-    let mut checks = Workers::start()?.queue();
-    for part in snapshot.manifest.parts.iter().cloned() {
-        let snapshot = snapshot.clone();
-        checks
-            .push(move || (part.path.clone(), check_file(&snapshot, &part)))
-            .map_or(Ok(()), &mut note)?;
-    }
-    std::iter::from_fn(|| checks.pop()).try_for_each(note)?;
-    Ok(problems)
-}
-
-fn check_file(snapshot: &Snapshot, part: &Part) -> Result<()> {
-    let mut hasher = blake3::Hasher::new();
-    wait(async {
-        let file = snapshot.parts.get(&part.path.as_str().into()).await?;
-        ensure!(
-            file.meta.size == part.bytes,
-            "it has {} bytes, but had {} when it was written",
-            file.meta.size,
-            part.bytes
-        );
-        let step = 8 << 20;
-        let ranges = futures::stream::iter(
-            (0..part.bytes)
-                .step_by(step)
-                .map(|start| Ok(start..part.bytes.min(start + step as u64))),
-        );
-        let path = part.path.as_str().into();
-        let mut blocks =
-            std::pin::pin!(ranges.and_then(|range| snapshot.parts.get_range(&path, range)));
-        while let Some(block) = blocks.try_next().await? {
-            hasher.update(&block);
-        }
-        Ok(())
-    })?;
-    ensure!(
-        checksum(&hasher) == part.checksum,
-        "its content has changed since it was written"
-    );
-    snapshot.open(part).map(drop)
-}
-
 fn check_tables(snapshot: &Snapshot) -> Result<Vec<String>> {
     const KEY: &str = "ecg_id, segment";
     let repeated = |table: &str, key: &str| {
@@ -150,7 +96,6 @@ fn check_tables(snapshot: &Snapshot) -> Result<Vec<String>> {
         lacks("ecgs", "signals", "ecg_id"),
         lacks("ecgs", "annotations", "ecg_id"),
         repeated("reviews", "ecg_id, segment, step"),
-        lacks("signals", "reviews", KEY),
         lacks("files", "ecgs", "ecg_id"),
         lacks("signal_index", "signals", KEY),
         lacks("signals", "signal_index", KEY),
@@ -169,23 +114,22 @@ fn check_tables(snapshot: &Snapshot) -> Result<Vec<String>> {
                 .into(),
         ),
     ];
-    let per_run = |method_version| {
-        let mut checks = vec![
-            lacks("signals", "results", KEY),
-            (
-                "a segment has both results and an error".into(),
-                format!("select ecg_id from errors left semi join results using ({KEY})"),
-            ),
-        ];
+    let per_run = |run: &Run| {
+        let mut checks = vec![(
+            "a segment has both results and an error".into(),
+            format!("select ecg_id from errors left semi join results using ({KEY})"),
+        )];
+        // Rows that cannot be made again outlast a repair that takes their ECG out.
+        checks.extend((!run.is_frozen()).then(|| lacks("signals", "results", KEY)));
         for table in DERIVED
             .iter()
-            .filter(|table| table.since_method <= method_version)
+            .filter(|table| table.since_method <= run.method_version)
         {
             checks.push(repeated(
                 table.name,
                 &[&[KEY], table.key].concat().join(", "),
             ));
-            if table.name != Table::RESULTS.name() {
+            if table.name != Table::RESULTS.name() && !run.has_gaps {
                 checks.push(lacks("results", table.name, KEY));
                 checks.extend(table.is_complete.then(|| lacks(table.name, "results", KEY)));
             }
@@ -198,7 +142,7 @@ fn check_tables(snapshot: &Snapshot) -> Result<Vec<String>> {
         .manifest
         .runs
         .iter()
-        .map(|(name, run)| (Some(name.clone()), per_run(run.method_version)));
+        .map(|(name, run)| (Some(name.clone()), per_run(run)));
     for (run, checks) in [(None, shared)].into_iter().chain(runs) {
         let place = run
             .as_ref()

@@ -13,7 +13,7 @@ use crate::Error;
 use crate::manifest::Part;
 use crate::runtime::wait;
 use crate::snapshot::Snapshot;
-use crate::store::checksum;
+use crate::store::{Store, checksum, unless_missing};
 
 const BLOCK_BYTES: u64 = 8 << 20;
 
@@ -58,6 +58,15 @@ pub(crate) fn difference(
             part.bytes
         )),
     })
+}
+
+impl Store {
+    /// Whether the file has this size and checksum, if it exists.
+    pub fn matches(&self, path: &str, bytes: u64, checksum: &str) -> Result<Option<bool>> {
+        let found = unless_missing(measure(&*self.objects, path, bytes));
+        let found = found.with_context(|| self.cannot("read", path))?;
+        Ok(found.map(|found| found.is_ok_and(|own| own == checksum)))
+    }
 }
 
 impl Snapshot {

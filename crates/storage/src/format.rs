@@ -4,6 +4,7 @@ use anyhow::{Result, bail};
 use serde::{Deserialize, Serialize};
 
 use crate::Error;
+use crate::manifest::StoredManifest;
 use crate::store::{Location, Store};
 use crate::table::Declaration;
 
@@ -32,7 +33,24 @@ pub fn open(location: &Location) -> Result<Store> {
     Ok(store)
 }
 
-/// The same, making an empty lake if there is none.
+/// The same, writing the marker again if it is damaged or missing. Also says whether it was.
+pub fn open_mending(location: &Location) -> Result<(Store, bool)> {
+    let error = match open(location) {
+        Ok(store) => return Ok((store, false)),
+        Err(error) => error,
+    };
+    if Error::is_damage(&error) || matches!(error.downcast_ref(), Some(Error::NotFound(_))) {
+        let store = Store::open(location).ok();
+        let has_manifests =
+            |store: &Store| StoredManifest::all(store).is_ok_and(|all| !all.is_empty());
+        if let Some(store) = store.filter(has_manifests) {
+            return mark(&store).map(|()| (store, true));
+        }
+    }
+    Err(error)
+}
+
+/// As [`open`], making an empty lake if there is none.
 pub fn create(location: &Location, tables: &[Declaration]) -> Result<Store> {
     let store = Store::create(location)?;
     if version(&store)?.is_some() {
@@ -56,7 +74,10 @@ pub(crate) fn version(store: &Store) -> Result<Option<u64>> {
         return Ok(None);
     };
     let Marker { format_version } = serde_json::from_slice(&bytes).map_err(|cause| {
-        Error::Damaged(format!("{}: {cause}", store.cannot("understand", MARKER)))
+        let cannot = store.cannot("understand", MARKER);
+        Error::Damaged(format!(
+            "{cannot}: {cause}; `ecglake repair` writes it again"
+        ))
     })?;
     if !(1..=FORMAT_VERSION).contains(&format_version) {
         bail!(Error::Incompatible(format!(

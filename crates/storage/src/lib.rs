@@ -5,6 +5,7 @@
 #![allow(missing_docs, reason = "only the crate `ecglake` calls it")]
 
 mod checksums;
+mod copies;
 pub mod edit;
 pub mod encoding;
 pub mod error;
@@ -17,6 +18,7 @@ pub mod observer;
 pub mod parquet;
 pub mod row_groups;
 pub mod runtime;
+pub mod salvage;
 mod schemas;
 pub mod snapshot;
 pub mod store;

@@ -17,7 +17,7 @@ const FIRST_TABLE: &str = "ecgs";
 const MANIFESTS: &str = "_lake/manifests";
 pub const STAGING: &str = "_lake/staging";
 /// Holds `RUN/TABLE/` for the runs that programs reading the tables' folders must not see.
-const ASIDE: &str = "_lake/runs";
+pub(crate) const ASIDE: &str = "_lake/runs";
 
 /// The state of the lake after one commit.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -112,6 +112,9 @@ pub struct Run {
     /// Whether an upgrade has set it aside, never to gain a row again.
     #[serde(default)]
     pub is_kept: bool,
+    /// Whether a repair took away rows of it that cannot be made again.
+    #[serde(default)]
+    pub has_gaps: bool,
     pub program_version: String,
     pub created_at: chrono::DateTime<chrono::Utc>,
     pub updated_at: chrono::DateTime<chrono::Utc>,
@@ -123,7 +126,7 @@ pub fn staged(path: &str) -> String {
     format!("{STAGING}/{path}.staged")
 }
 
-fn path_of(version: u64) -> String {
+pub(crate) fn path_of(version: u64) -> String {
     format!("{MANIFESTS}/{version:012}.json")
 }
 
@@ -182,7 +185,7 @@ impl StoredManifest {
 }
 
 impl Manifest {
-    fn to_bytes(&self) -> Result<Vec<u8>> {
+    pub(crate) fn to_bytes(&self) -> Result<Vec<u8>> {
         let mut bytes = serde_json::to_vec(self)?;
         bytes.pop();
         bytes.extend(format!("\n{}", seal(&bytes)).bytes());
@@ -203,7 +206,7 @@ impl Manifest {
             if let Some(bytes) = store.read(&path)? {
                 let damaged = |cause| {
                     Error::Damaged(format!(
-                        "{}: {cause}; `ecglake repair` falls back on the previous manifest",
+                        "{}: {cause}; `ecglake repair` falls back on its copy or on the previous manifest",
                         store.cannot("understand", &path)
                     ))
                 };
@@ -211,7 +214,7 @@ impl Manifest {
             }
         }
         bail!(Error::Damaged(format!(
-            "{}/{MANIFESTS} has no manifest; a copy of a lake must include the folder _lake",
+            "{}/{MANIFESTS} has no manifest; a copy of a lake must include the folder _lake. If that is lost, `ecglake repair` saves what it can",
             store.location
         )))
     }

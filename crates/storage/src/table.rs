@@ -15,6 +15,8 @@ pub struct Declaration {
     pub schema: SchemaRef,
     /// Whether other programs read its folder.
     pub is_public: bool,
+    /// Whether its files have second copies, because nothing can make them again.
+    pub is_copied: bool,
     pub content: Content,
 }
 

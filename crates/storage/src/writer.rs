@@ -16,6 +16,7 @@ use arrow::datatypes::SchemaRef;
 use uuid::Uuid;
 
 use crate::Observer;
+use crate::copies::Copies;
 use crate::edit::Keys;
 use crate::format;
 use crate::lock::Lock;
@@ -41,6 +42,9 @@ pub struct Writer {
     uncommitted: Vec<String>,
     pub(crate) keys: Keys,
     tables: &'static [Declaration],
+    copies: Copies,
+    /// Whether the next commit publishes a manifest even if no part has changed.
+    pub(crate) must_commit: bool,
     /// The last commit of another writer.
     opened_at: u64,
     /// An executor has none, and only stages parts.
@@ -56,7 +60,9 @@ impl Writer {
         let lock = Lock::acquire(store, observer)?;
         // A later release may have taken the lake over since it was opened.
         format::version(store)?;
+        let mut copies = Copies::list(store)?;
         let mut manifest = Manifest::load(store)?;
+        copies.check_newest(store, &manifest)?;
         if lock.was_taken_over() {
             format::migrate(store)?;
             // Should the last writer wake up, its next commit now fails.
@@ -64,7 +70,18 @@ impl Writer {
             manifest.publish(store)?;
         }
         recover(store, &manifest)?;
-        Ok(Self {
+        copies.prune(store, &manifest, tables)?;
+        Ok(Self::over(store, tables, manifest, copies, Some(lock)))
+    }
+
+    pub(crate) fn over(
+        store: &Store,
+        tables: &'static [Declaration],
+        manifest: Manifest,
+        copies: Copies,
+        lock: Option<Lock>,
+    ) -> Self {
+        Self {
             store: store.clone(),
             snapshot: Snapshot::strict(store, manifest.clone(), Arc::default()),
             opened_at: manifest.version,
@@ -72,8 +89,10 @@ impl Writer {
             uncommitted: Vec::new(),
             keys: Keys::default(),
             tables,
-            lock: Some(lock),
-        })
+            copies,
+            must_commit: false,
+            lock,
+        }
     }
 
     /// The lake with the changes made so far.
@@ -167,7 +186,8 @@ impl Writer {
             "only the holder of the lock may commit"
         );
         let last = Arc::clone(&self.snapshot.manifest);
-        if !last.parts.is_empty()
+        if !std::mem::take(&mut self.must_commit)
+            && !last.parts.is_empty()
             && self.next.parts == last.parts
             && self.next.key_check == last.key_check
             && self.next.upgrades == last.upgrades
@@ -208,7 +228,8 @@ impl Writer {
 
         self.store.delete(&self.next.removed)?;
         self.store.rename(&moves)?;
-        self.store.delete(&std::mem::take(&mut self.uncommitted))
+        self.store.delete(&std::mem::take(&mut self.uncommitted))?;
+        self.copies.update(&self.store, &self.next, self.tables)
     }
 
     /// Gives a table one empty file if it has no rows, and only then. Most
@@ -231,16 +252,7 @@ impl Writer {
             version,
             ..Manifest::default()
         };
-        Self {
-            store: store.clone(),
-            snapshot: Snapshot::strict(store, manifest.clone(), Arc::default()),
-            opened_at: manifest.version,
-            next: manifest,
-            uncommitted: Vec::new(),
-            keys: Keys::default(),
-            tables,
-            lock: None,
-        }
+        Self::over(store, tables, manifest, Copies::default(), None)
     }
 
     /// Leaves the parts in the staging folder.
@@ -277,7 +289,7 @@ impl Manifest {
 }
 
 /// Applies the last commit, if need be, and empties the staging folder.
-fn recover(store: &Store, manifest: &Manifest) -> Result<()> {
+pub(crate) fn recover(store: &Store, manifest: &Manifest) -> Result<()> {
     store.delete(&manifest.removed)?;
     let mut leftovers: HashSet<_> = store
         .list(STAGING)?
