@@ -43,6 +43,7 @@ mod stored_run;
 mod tasks;
 mod text;
 mod upkeep;
+mod user_table;
 
 use ecglake_storage::{observer, runtime, store, workers};
 

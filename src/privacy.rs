@@ -115,10 +115,14 @@ impl Key {
 
     /// Drops the free text that a recording has outside its metadata.
     pub(crate) fn without_free_text(&self, mut recording: Recording) -> Recording {
-        recording
-            .channels
-            .iter_mut()
-            .for_each(|channel| self.scrub(channel));
+        let is_ecg = ecglake_formats::Selection::ecg_channels(&recording.channels);
+        for (channel, is_ecg) in recording.channels.iter_mut().zip(is_ecg) {
+            self.scrub(channel);
+            // The labels that kept it out of the analysis may be gone.
+            if !is_ecg && channel.lead.is_none() && channel.may_be_ecg() {
+                channel.unit = "mV, no ECG".into();
+            }
+        }
         Recording {
             warnings: Vec::new(),
             samples: Box::new(Scrubbed(self.clone(), recording.samples)),

@@ -4,14 +4,9 @@ use std::path::Path;
 
 use anyhow::Context;
 
-/// Decodes by the byte-order mark, else as UTF-8, else as Windows-1252.
+/// Decodes UTF-16, UTF-8 or Windows-1252, as the readers of ECGs do.
 pub(crate) fn decode(bytes: &[u8]) -> String {
-    let unmarked = if str::from_utf8(bytes).is_ok() {
-        encoding_rs::UTF_8
-    } else {
-        encoding_rs::WINDOWS_1252
-    };
-    unmarked.decode(bytes).0.into_owned()
+    ecglake_formats::decode_text(bytes).into_owned()
 }
 
 pub(crate) fn read(path: &Path) -> crate::Result<String> {

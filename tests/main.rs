@@ -4,6 +4,7 @@
 
 mod angle;
 mod archives;
+mod channels;
 #[cfg(feature = "cluster")]
 mod cluster_jobs;
 #[cfg(feature = "cluster")]

@@ -13,6 +13,7 @@ use super::query::afresh;
 use super::{Console, Done};
 use crate::Lake;
 use crate::lake::parquet::{numbers, texts};
+use crate::user_table::UserTable;
 
 const CALLS: [Call; 3] = [Call::Jet, Call::Sinus, Call::Unreadable];
 
@@ -20,7 +21,7 @@ const CALLS: [Call; 3] = [Call::Jet, Call::Sinus, Call::Unreadable];
 pub(super) struct ScoreArgs {
     #[command(flatten)]
     lake: LakeArg,
-    /// A CSV file with the columns `ecg_id` or `file`, `segment` (empty or absent
+    /// A CSV file, a workbook or a Parquet file with the columns `ecg_id` or `file`, `segment` (empty or absent
     /// for the whole recording) and `label` (`jet` or `sinus`)
     #[arg(value_name = "LABELS")]
     labels: PathBuf,
@@ -37,33 +38,40 @@ struct Label {
     found: Option<String>,
 }
 
-fn read_labels(path: &Path) -> Result<HashMap<Place, Label>> {
-    let mut reader = csv::ReaderBuilder::new()
-        .trim(csv::Trim::All)
-        .from_path(path)?;
-    let header = reader.headers()?.clone();
-    let column = |name: &str| header.iter().position(|own| own.eq_ignore_ascii_case(name));
-    let (Some(name), Some(label)) = (column("ecg_id").or(column("file")), column("label")) else {
-        bail!("it needs the columns `ecg_id` or `file`, and `label`");
+fn read_labels(path: &Path, console: &Console) -> Result<HashMap<Place, Label>> {
+    let table = UserTable::open(&path.to_string_lossy())?;
+    for notice in &table.notices {
+        console.tell(&format!("{}: {notice}", path.display()));
+    }
+    let names = table.column("ecg_id").or(table.column("file"));
+    let (Some(names), Some(words)) = (names, table.column("label")) else {
+        bail!(
+            "it needs the columns `ecg_id` or `file`, and `label`, but has {}",
+            table.names()
+        );
     };
+    let segments = table
+        .column("segment")
+        .map(|column| (column, column.number_parser()));
     let mut labels = HashMap::new();
-    for record in reader.records() {
-        let record = record?;
-        let line = record.position().map_or(0, csv::Position::line);
-        let is_jet = match record[label].to_lowercase().as_str() {
+    for (row, (name, &line)) in names.as_ids().into_iter().zip(&table.lines).enumerate() {
+        let is_jet = match words.value(row).unwrap_or_default().to_lowercase().as_str() {
             "jet" => true,
             "sinus" => false,
             other => bail!("line {line} has the label '{other}', not `jet` or `sinus`"),
         };
-        let segment = column("segment")
-            .map(|at| &record[at])
-            .filter(|text| !text.is_empty());
-        let segment = segment
-            .map(str::parse)
-            .transpose()
-            .with_context(|| format!("the segment in line {line}"))?;
+        let segment = segments.as_ref().and_then(|(column, number)| {
+            let cell = column.value(row)?;
+            let whole = number(cell)
+                .map(|n| n as i32)
+                .filter(|&n| number(cell) == Some(n.into()));
+            Some(whole.with_context(|| {
+                format!("line {line} has the segment '{cell}', which is no whole number")
+            }))
+        });
+        let name = name.with_context(|| format!("line {line} names no recording"))?;
         let earlier = labels.insert(
-            (record[name].to_owned(), segment),
+            (name, segment.transpose()?),
             Label {
                 line,
                 is_jet,
@@ -129,14 +137,14 @@ fn compare(lake: &Lake, mut labels: HashMap<Place, Label>) -> Result<Score> {
         .min()
     {
         bail!(
-            "line {line} of the labels fits no row of `rhythm`; `ecglake monitor` fills that table"
+            "line {line} of the labels fits no row of `rhythm`; check its name and any leading zeros, and that `ecglake monitor` has filled that table"
         );
     }
     Ok(score)
 }
 
 pub(super) fn score(args: &ScoreArgs, console: &Console) -> Result<Done> {
-    let labels = read_labels(&args.labels)
+    let labels = read_labels(&args.labels, console)
         .with_context(|| format!("cannot use {}", args.labels.display()))?;
     let lake = Lake::open(&args.lake.lake)?;
     let score = afresh(|| compare(&lake, labels.clone()))?;

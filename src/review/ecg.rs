@@ -145,7 +145,7 @@ fn strip(ecg: &StoredEcg, wanted: Option<&str>) -> Value {
 
 fn filtered(ecg: &StoredEcg) -> Result<Signals> {
     let params = ecg.own_params()?;
-    let mut signals = filter(&ecg.segment.ecg()?, &params)?;
+    let mut signals = filter(&ecg.segment.ecg_to_analyze(&params)?, &params)?;
     vectorcardiogram(&mut signals, &params);
     // This removes the offsets. An ECG without R peaks keeps them, and is shown all the same.
     find_r_peaks(&mut signals, &params).ok();

@@ -71,6 +71,7 @@ pub struct Session {
     pub(crate) run: String,
     /// To be told when the run's rows are read.
     pub(crate) notice: Option<Arc<Notice>>,
+    on_notice: Option<Listener>,
 }
 
 /// The result of a query, a batch at a time.
@@ -192,6 +193,7 @@ impl Session {
             snapshot,
             run,
             notice,
+            on_notice: options.on_notice.clone(),
         })
     }
 

@@ -1,28 +1,25 @@
-//! The user's own CSV and Parquet files as tables.
+//! The user's own files as tables of a session.
 
+use std::collections::HashSet;
 use std::sync::Arc;
 
-use anyhow::{Context, Result, bail};
-use chrono::{NaiveDate, NaiveDateTime};
-use datafusion::arrow::array::{ArrayRef, Date32Array, RecordBatch};
-use datafusion::arrow::datatypes::Date32Type;
-use datafusion::catalog::{MemTable, TableProvider};
+use anyhow::{Context, Result};
+use datafusion::arrow::array::{AsArray, RecordBatch};
+use datafusion::catalog::MemTable;
 use datafusion::common::TableReference;
-use datafusion::parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;
-use ecglake_tables::Cell;
 
 use super::Session;
 use crate::error::usage;
-use crate::store::{Location, Store};
-
-/// Read as NULL in a column of numbers, dates or truth values.
-const MISSING: [&str; 7] = ["na", "n/a", "nan", "null", "none", "#n/a", "."];
+use crate::lake::parquet::texts;
+use crate::lake::table::Table;
+use crate::user_table::{UserTable, fetch, read_parquet, without_zeros};
 
 impl Session {
-    /// Loads a CSV or Parquet file, from a path or an `s3://` URL, as the table `name`.
+    /// Loads a CSV file, a workbook or a Parquet file, from a path or an `s3://` URL, as the table `name`.
     ///
-    /// A CSV column stays text if it is named like an identifier or has leading
-    /// zeros, and its name is put in lower case.
+    /// Outside Parquet, a column stays text if it is named like an identifier or has leading
+    /// zeros, and its name is put in lower case. `SessionOptions::on_notice` is told of
+    /// columns that would not compare or join as they seem to.
     pub fn register_table(&self, name: &str, location: &str) -> crate::Result<()> {
         let name = name.to_lowercase();
         let reference = TableReference::bare(name.as_str());
@@ -32,159 +29,73 @@ impl Session {
             ))
             .into());
         }
-        let table = load(location).with_context(|| format!("cannot read {location}"))?;
-        self.context
-            .register_table(reference, table)
-            .map_err(anyhow::Error::from)?;
+        let loaded = load(location).with_context(|| format!("cannot read {location}"));
+        let (batches, mut notices) = loaded?;
+        if let Some(listener) = &self.on_notice {
+            notices.extend(self.ids_that_lost_zeros(&batches)?);
+            (notices.iter()).for_each(|notice| listener(&format!("{location}: {notice}")));
+        }
+        let table = MemTable::try_new(batches[0].schema(), vec![batches]);
+        let registered =
+            table.and_then(|table| self.context.register_table(reference, Arc::new(table)));
+        registered.map_err(anyhow::Error::from)?;
         Ok(())
     }
+
+    /// A notice for each column of patient ids that has some which a join would miss by their zeros.
+    fn ids_that_lost_zeros(&self, batches: &[RecordBatch]) -> Result<Vec<String>> {
+        let mut notices = Vec::new();
+        for (k, field) in batches[0].schema().fields().iter().enumerate() {
+            let name = field.name().to_lowercase();
+            if !(name == "id"
+                || ["patient", "mrn", "subject"]
+                    .iter()
+                    .any(|word| name.contains(word)))
+            {
+                continue;
+            }
+            let columns = batches
+                .iter()
+                .filter_map(|batch| batch.column(k).as_string_opt::<i32>());
+            let mut unmatched: HashSet<&str> = columns.flatten().flatten().collect();
+            let numbers: HashSet<&str> = unmatched
+                .iter()
+                .filter_map(|id| without_zeros(id))
+                .collect();
+            let mut stored = HashSet::new();
+            for part in
+                (self.snapshot.manifest.parts_of(Table::Ecgs)).filter(|_| !numbers.is_empty())
+            {
+                let rows = self.snapshot.open(part)?.select(&["patient_id"])?;
+                rows.for_each(|batch| {
+                    for id in texts(&batch, "patient_id")?.iter().flatten() {
+                        if let Some(&number) = without_zeros(id).and_then(|own| numbers.get(own)) {
+                            unmatched.remove(id);
+                            stored.insert(number);
+                        }
+                    }
+                    Ok(())
+                })?;
+            }
+            unmatched.retain(|id| without_zeros(id).is_some_and(|number| stored.contains(number)));
+            if let Some(example) = unmatched.iter().min() {
+                notices.push(format!(
+                    "ids in `{name}` that match the lake's only without their leading zeros: {}, \
+                     such as '{example}'; a join misses them unless it compares ltrim(id, '0') on both sides",
+                    unmatched.len()
+                ));
+            }
+        }
+        Ok(notices)
+    }
 }
 
-fn load(location: &str) -> Result<Arc<dyn TableProvider>> {
-    let (folder, name) = Location::parse(location)?.split()?;
-    let bytes = Store::open(&folder)?
-        .read(&name)?
-        .context("there is no such file")?;
-    if bytes.starts_with(b"PAR1") {
-        let reader = ParquetRecordBatchReaderBuilder::try_new(bytes)?.with_batch_size(8192);
-        let schema = Arc::clone(reader.schema());
-        return Ok(Arc::new(MemTable::try_new(
-            schema,
-            vec![reader.build()?.collect::<Result<_, _>>()?],
-        )?));
+/// At least one batch, and the notices.
+fn load(location: &str) -> Result<(Vec<RecordBatch>, Vec<String>)> {
+    let bytes = fetch(location)?;
+    if let Some(batches) = read_parquet(&bytes)? {
+        return Ok((batches, Vec::new()));
     }
-    if bytes.starts_with(b"PK\x03\x04") {
-        bail!("it is a workbook or a zip file; save it as CSV");
-    }
-    let batch = read_csv(&crate::text::decode(&bytes))?;
-    Ok(Arc::new(MemTable::try_new(
-        batch.schema(),
-        vec![vec![batch]],
-    )?))
-}
-
-fn read_csv(text: &str) -> Result<RecordBatch> {
-    let header = text
-        .lines()
-        .find(|line| !line.trim().is_empty())
-        .context("it is empty")?;
-    let delimiter = [b'\t', b';', b',']
-        .into_iter()
-        .max_by_key(|delimiter| header.matches(char::from(*delimiter)).count())
-        .unwrap_or(b',');
-    let mut reader = csv::ReaderBuilder::new()
-        .delimiter(delimiter)
-        .trim(csv::Trim::All)
-        .flexible(true)
-        .from_reader(text.as_bytes());
-    let names: Vec<_> = reader.headers()?.iter().map(str::to_lowercase).collect();
-    if names.len() > 2 && 2 * names.iter().filter(|name| name.is_empty()).count() >= names.len() {
-        bail!(
-            "the first line must name the columns, and half or more of its cells are empty; remove any title above the names"
-        );
-    }
-    let mut columns = vec![Vec::new(); names.len()];
-    for record in reader.records() {
-        let record = record?;
-        if record.iter().all(str::is_empty) {
-            continue;
-        }
-        if record.len() < names.len()
-            || record.iter().skip(names.len()).any(|cell| !cell.is_empty())
-        {
-            let line = record.position().map_or(0, csv::Position::line);
-            bail!(
-                "line {line} has {} fields, but the first line, which should name the columns, has {}",
-                record.len(),
-                names.len()
-            );
-        }
-        for (column, cell) in columns.iter_mut().zip(&record) {
-            column.push((!cell.is_empty()).then(|| cell.to_owned()));
-        }
-    }
-    let mut named = Vec::new();
-    for ((name, cells), number) in names.into_iter().zip(columns).zip(1..) {
-        let name = if name.is_empty() {
-            format!("column_{number}")
-        } else {
-            name
-        };
-        if named.iter().any(|(other, _, _)| *other == name) {
-            bail!("two columns are called '{name}'");
-        }
-        let array = typed(&name, cells, delimiter == b';');
-        named.push((name, array, true));
-    }
-    Ok(RecordBatch::try_from_iter_with_nullable(named)?)
-}
-
-/// The narrowest type that loses nothing.
-fn typed(name: &str, cells: Vec<Option<String>>, has_decimal_commas: bool) -> ArrayRef {
-    fn parse_all<T>(
-        cells: &[Option<String>],
-        parse: impl Fn(&str) -> Option<T>,
-    ) -> Option<Vec<Option<T>>> {
-        let values: Option<Vec<_>> = (cells.iter())
-            .map(|cell| {
-                match cell
-                    .as_deref()
-                    .filter(|cell| !MISSING.iter().any(|word| word.eq_ignore_ascii_case(cell)))
-                {
-                    Some(cell) => parse(cell).map(Some),
-                    None => Some(None),
-                }
-            })
-            .collect();
-        values.filter(|values| values.iter().any(Option::is_some))
-    }
-    let is_identifier = name
-        .split(|c: char| !c.is_alphanumeric())
-        .any(|word| matches!(word, "id" | "mrn" | "patientid"));
-    let is_code = |cell: &str| {
-        let is_digits = cell.bytes().all(|byte| byte.is_ascii_digit());
-        is_digits && cell.len() > 15
-            || cell.starts_with('0')
-                && cell.as_bytes().get(1).is_some_and(u8::is_ascii_digit)
-                && !cell.contains('-')
-    };
-    // Beside semicolons, 1.825 may well be 1825.
-    let dotted: Vec<_> = cells
-        .iter()
-        .flatten()
-        .filter_map(|cell| cell.rsplit_once('.'))
-        .collect();
-    let is_ambiguous = has_decimal_commas
-        && !dotted.is_empty()
-        && dotted.iter().all(|(before, after)| {
-            after.len() == 3 && !matches!(*before, "0" | "-0") && !before.contains(':')
-        });
-    if is_identifier || is_ambiguous || cells.iter().flatten().any(|cell| is_code(cell)) {
-        return String::array(cells);
-    }
-    let number = |cell: &str| {
-        if has_decimal_commas {
-            cell.replacen(',', ".", 1).parse()
-        } else {
-            cell.parse::<f64>()
-        }
-        .ok()
-    };
-    let time = |cell: &str| {
-        ["%F %T%.f", "%FT%T%.f", "%F %R"]
-            .iter()
-            .find_map(|layout| NaiveDateTime::parse_from_str(cell, layout).ok())
-    };
-    let date = |cell: &str| {
-        NaiveDate::parse_from_str(cell, "%F")
-            .ok()
-            .filter(|_| cell.len() == 10)
-            .map(Date32Type::from_naive_date)
-    };
-    None.or_else(|| parse_all(&cells, |cell| cell.parse().ok()).map(i64::array))
-        .or_else(|| parse_all(&cells, number).map(f64::array))
-        .or_else(|| parse_all(&cells, |cell| cell.to_lowercase().parse().ok()).map(bool::array))
-        .or_else(|| parse_all(&cells, date).map(|days| Arc::new(Date32Array::from(days)) as _))
-        .or_else(|| parse_all(&cells, time).map(NaiveDateTime::array))
-        .unwrap_or_else(|| String::array(cells))
+    let mut table = UserTable::parse(&bytes)?;
+    Ok((vec![table.typed()?], table.notices))
 }

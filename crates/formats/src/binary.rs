@@ -81,6 +81,7 @@ impl Number {
         let value = match self {
             Self::Signed(width) => ((bits << (64 - 8 * width)) as i64 >> (64 - 8 * width)) as f64,
             Self::Unsigned(_) => bits as f64,
+            Self::Float(2) => half_precision(bits as u16),
             Self::Float(4) => f32::from_bits(bits as u32).into(),
             Self::Float(_) => f64::from_bits(bits),
         };
@@ -98,6 +99,21 @@ impl Number {
             ),
             _ => Samples::Floats(values.map(|value| value.unwrap_or(f64::NAN)).collect()),
         }
+    }
+}
+
+/// An IEEE 754 number of 16 bits.
+fn half_precision(bits: u16) -> f64 {
+    let (exponent, fraction) = (i32::from(bits >> 10 & 31), f64::from(bits & 1023));
+    let magnitude = match exponent {
+        0 => fraction * 2f64.powi(-24),
+        31 => f64::NAN,
+        _ => (1024.0 + fraction) * 2f64.powi(exponent - 25),
+    };
+    if bits >> 15 == 1 {
+        -magnitude
+    } else {
+        magnitude
     }
 }
 
@@ -220,6 +236,7 @@ mod tests {
     fn numbers_keep_their_sign_and_order() {
         assert_eq!(Number::Signed(2).value(&[0xFF, 0xFE], true), -2.0);
         assert_eq!(Number::Unsigned(2).value(&[0xFF, 0xFE], false), 65279.0);
+        assert_eq!(Number::Float(2).value(&[0xBE, 0], true), -1.5);
         assert_eq!(Number::Float(4).value(&1.5f32.to_le_bytes(), false), 1.5);
     }
 }

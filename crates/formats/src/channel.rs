@@ -1,5 +1,6 @@
 //! What a channel's label and unit mean.
 
+use crate::encoding::words;
 use crate::{Channel, Lead};
 
 /// How many of a unit of voltage make 1 mV.
@@ -78,6 +79,25 @@ const OTHER_SIGNALS: &str = "eog emg erg meg loc roc chin leg lat rat resp respi
 const SCALP_ELECTRODES: &str =
     "eeg fp fz cz pz oz f3 f4 f7 f8 t3 t4 t5 t6 t7 t8 p7 p8 o1 o2 c3-a2 c4-a1 c3-m2 c4-m1";
 
+/// Leads of Holters and monitors, without their numbers: MLII, MCL1, CM5, V3R, D3, EASI's ES.
+const OTHER_LEADS: &str = "v vr vx vy vz d ml mli mlii mliii mcl mv cm cc cb cr lead \
+    nehb lewis frank";
+/// With other numbers these are a catheter or an analogue input.
+const WHOLE_LABELS: &str = "cs5 es as ai";
+
+/// Words that mark what was computed from an ECG, or a lead that its device disowns.
+const NO_WAVEFORM: &str = "hr rr ibi rate resp respiration quality status peak peaks onsets \
+    offsets phase marker annotation annotations label off invalid disconnected";
+
+fn is_among(list: &str, word: &str) -> bool {
+    list.split(' ').any(|other| other == word)
+}
+
+/// Whether a label such as `ECG_Rate` speaks of something else than the waveform.
+pub fn is_derived_from_ecg(label: &str) -> bool {
+    words(label).iter().any(|word| is_among(NO_WAVEFORM, word))
+}
+
 impl Channel {
     /// A channel whose numbers are `scale` of `unit` each. Voltages become mV.
     pub(crate) fn new(label: &str, unit: &str, scale: f64, baseline: f64) -> Self {
@@ -117,6 +137,32 @@ impl Channel {
         let word = label.split(|c: char| !c.is_ascii_alphabetic()).next();
         let other = OTHER_SIGNALS.split(' ').any(|other| Some(other) == word) || self.is_scalp();
         self.unit == "mV" && (!other || self.is_called_ecg())
+    }
+
+    /// Whether it is a lead, or a voltage whose label is known to mean an ECG.
+    pub(crate) fn is_known_ecg(&self) -> bool {
+        if self.lead.is_some() {
+            return true;
+        }
+        let names_lead = |word: &String| {
+            Lead::from_name(word).is_some_and(|lead| Lead::STANDARD.contains(&lead))
+                || is_among(OTHER_LEADS, &word.replace(char::is_numeric, ""))
+        };
+        // Electrodes and remarks may follow, as in `V2-V3` and `II (2)`.
+        let words = words(self.label.rsplit('/').next().unwrap_or_default());
+        let first = (words.iter()).find(|word| !is_among("mod modified", word));
+        self.unit == "mV"
+            && !is_derived_from_ecg(&self.label)
+            && (self.is_called_ecg()
+                || first.is_some_and(names_lead)
+                || is_among(WHOLE_LABELS, &self.label.to_lowercase()))
+    }
+
+    /// Whether it is a voltage whose label a de-identified lake has replaced. Such a lake
+    /// gives another unit to those that are no ECG.
+    pub(crate) fn is_renamed_voltage(&self) -> bool {
+        let hash = self.label.strip_prefix("unnamed ");
+        self.unit == "mV" && hash.is_some_and(|hash| hash.len() == 8)
     }
 
     /// Whether it is a lead, or its label says that it is an ECG.

@@ -2,6 +2,8 @@
 
 use chrono::{NaiveDate, NaiveTime};
 
+use crate::corrections;
+
 /// Which comes first in a date that ends with its year.
 #[derive(Clone, Copy)]
 pub enum Order {
@@ -40,11 +42,15 @@ fn month_named(name: &str) -> Option<u32> {
     Some(month.number_from_month())
 }
 
-/// Reads `13:05`, `13:05:09.25`, `1:05:09 PM` or `130509`. A time zone is ignored.
+/// Reads `13:05`, `13:05:09.25`, `1:05:09 PM`, `130509` or `130509250`. A time zone is ignored.
 pub fn time(text: &str) -> Option<NaiveTime> {
     let text = text.trim().to_ascii_lowercase();
     let clock = text.split(['+', '-', 'z', 'a', 'p']).next()?.trim();
-    let (clock, fraction) = clock.split_once('.').unwrap_or((clock, ""));
+    let has_milliseconds = clock.len() == 9 && clock.bytes().all(|byte| byte.is_ascii_digit());
+    let (clock, fraction) = match clock.split_once('.') {
+        None if has_milliseconds && corrections::apply() => clock.split_at(6),
+        parts => parts.unwrap_or((clock, "")),
+    };
     let parts: Vec<&str> = if clock.contains(':') {
         clock.split(':').collect()
     } else {
@@ -84,7 +90,7 @@ mod tests {
 
     #[test]
     fn times_in_every_spelling() {
-        for text in ["13:05:09", "1:05:09 PM", "130509.000-0500"] {
+        for text in ["13:05:09", "1:05:09 PM", "130509.000-0500", "130509000"] {
             assert_eq!(time(text), NaiveTime::from_hms_opt(13, 5, 9), "{text}");
         }
         assert_eq!(time("12:00 AM"), Some(NaiveTime::MIN));

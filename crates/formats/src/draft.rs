@@ -21,6 +21,10 @@ pub struct Draft {
     pub name: Vec<String>,
     pub rederive_limb_leads: bool,
     pub ecg_samples: Option<u64>,
+    /// Whether a warning already explains why the leads end at different times.
+    pub expects_unequal_leads: bool,
+    /// The encoding that the file declares for its statements.
+    pub encoding: Option<&'static encoding_rs::Encoding>,
 }
 
 impl Draft {
@@ -76,7 +80,9 @@ impl Draft {
             if held * 16 < longest * samples.len() {
                 bail!(Malformed, "most leads hold next to no samples");
             }
-            self.warn("the leads differ in length, so the shorter ones end in missing samples");
+            if !self.expects_unequal_leads {
+                self.warn("the leads differ in length, so the shorter ones end in missing samples");
+            }
             samples.iter_mut().for_each(|lead| lead.resize(longest));
         }
         self.stream(rate_hz, channels, longest as u64, Decoded(samples))
@@ -104,6 +110,7 @@ impl Draft {
         let rate_hz = whole_if_near(rate_hz);
         self.make_labels_unique(&mut channels);
         self.settle_age();
+        self.drop_repeated_statements();
         self.withhold_identifying_statements();
         let has = |lead| channels.iter().any(|channel| channel.lead == Some(lead));
         Ok(Recording {
@@ -150,24 +157,6 @@ fn check_channels(channels: &[Channel]) -> Result<()> {
     limits::check("channels", channels.len(), limits::CHANNELS)?;
     if channels.is_empty() {
         bail!(NoEcg, "the file holds no signals");
-    }
-    // Among scalp electrodes, a channel that does not say that it is an ECG is another of them.
-    let is_eeg = || channels.iter().any(Channel::is_scalp);
-    if !channels
-        .iter()
-        .any(|c| c.may_be_ecg() && (c.is_called_ecg() || !is_eeg()))
-    {
-        let describe = |channel: &Channel| match channel.unit.as_str() {
-            "mV" | "" => channel.label.clone(),
-            unit => format!("{} in {unit}", channel.label),
-        };
-        let held: Vec<String> = channels.iter().take(8).map(describe).collect();
-        let more = if channels.len() > 8 {
-            " and the like"
-        } else {
-            ""
-        };
-        bail!(NoEcg, "the file holds only {}{more}", held.join(", "));
     }
     match channels.iter().find(|channel| !channel.has_usable_scale()) {
         Some(Channel { label, .. }) => bail!(Malformed, "channel {label} has no usable scale"),
@@ -222,14 +211,6 @@ impl<R: SampleReader> SampleReader for Bounded<R> {
 #[cfg(test)]
 mod tests {
     use super::*;
-
-    #[test]
-    fn an_eeg_is_refused_unless_it_has_an_ecg_channel() {
-        let check =
-            |labels: [&str; 2]| check_channels(&labels.map(|l| Channel::new(l, "uV", 1.0, 0.0)));
-        assert!(matches!(check(["Fp1", "C3"]), Err(crate::Error::NoEcg(_))));
-        assert!(check(["Fp1", "EKG"]).is_ok() && check(["C3", "C4"]).is_ok());
-    }
 
     #[test]
     fn a_repeated_lead_is_kept_under_another_label() {

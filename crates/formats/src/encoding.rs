@@ -5,8 +5,10 @@ use std::borrow::Cow;
 use bytes::Bytes;
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
-/// Drops a byte-order mark and turns UTF-16, marked or not, into UTF-8.
-pub fn to_eight_bit(bytes: &Bytes) -> Bytes {
+use crate::corrections;
+
+/// UTF-16 in either order, marked or not, or else UTF-8, and the length of its byte-order mark.
+pub fn sniff(bytes: &[u8]) -> (&'static Encoding, usize) {
     let zeros_at = |parity: usize| {
         let start = bytes.iter().take(32).enumerate();
         bytes.len() >= 8
@@ -14,12 +16,17 @@ pub fn to_eight_bit(bytes: &Bytes) -> Bytes {
                 .into_iter()
                 .all(|(k, &b)| (b == 0) == (k % 2 == parity))
     };
-    let (encoding, mark) = match Encoding::for_bom(bytes) {
+    match Encoding::for_bom(bytes) {
         Some(marked) => marked,
         None if zeros_at(1) => (UTF_16LE, 0),
         None if zeros_at(0) => (UTF_16BE, 0),
         None => (UTF_8, 0),
-    };
+    }
+}
+
+/// Drops a byte-order mark and turns UTF-16, marked or not, into UTF-8.
+pub fn to_eight_bit(bytes: &Bytes) -> Bytes {
+    let (encoding, mark) = sniff(bytes);
     if encoding == UTF_8 {
         return bytes.slice(mark..);
     }
@@ -27,12 +34,33 @@ pub fn to_eight_bit(bytes: &Bytes) -> Bytes {
     text.into_owned().into()
 }
 
-/// Valid UTF-8 as it is, whatever the file declares; anything else as `legacy`.
-pub fn decode_as<'a>(bytes: &'a [u8], legacy: &'static Encoding) -> Cow<'a, str> {
-    match std::str::from_utf8(bytes) {
-        Ok(text) => text.into(),
-        Err(_) => legacy.decode_without_bom_handling(bytes).0,
+/// Decodes text as the readers do: UTF-16, UTF-8 or Latin-1, with or without a byte-order mark.
+///
+/// A stray byte in UTF-8 is read as Latin-1, and costs no other character.
+pub fn decode_text(bytes: &[u8]) -> Cow<'_, str> {
+    match sniff(bytes) {
+        (encoding, mark) if encoding == UTF_8 => decode(&bytes[mark..]),
+        (encoding, mark) => encoding.decode_without_bom_handling(&bytes[mark..]).0,
     }
+}
+
+/// UTF-8 as it is, whatever the file declares; anything else as `legacy`.
+pub fn decode_as<'a>(bytes: &'a [u8], legacy: &'static Encoding) -> Cow<'a, str> {
+    if let Ok(text) = std::str::from_utf8(bytes) {
+        return text.into();
+    }
+    let as_legacy = |bytes| legacy.decode_without_bom_handling(bytes).0;
+    let (mut accents, mut strays) = (0, 0);
+    for chunk in bytes.utf8_chunks() {
+        accents += chunk.valid().bytes().filter(|&byte| byte >= 0xC0).count();
+        strays += usize::from(!chunk.invalid().is_empty());
+    }
+    // Latin-1 is next to never valid UTF-8 by chance, but other encodings often are in part.
+    if legacy == WINDOWS_1252 && 2 * accents >= strays && corrections::apply() {
+        let parts = (bytes.utf8_chunks()).flat_map(|c| [c.valid().into(), as_legacy(c.invalid())]);
+        return parts.collect::<String>().into();
+    }
+    as_legacy(bytes)
 }
 
 /// UTF-8, or else Latin-1.
@@ -99,6 +127,12 @@ mod tests {
             .collect();
         assert_eq!(decode(&to_eight_bit(&wide.into())), "I,II,µV");
         assert_eq!(decode(b"\xb5V"), "µV");
+    }
+
+    #[test]
+    fn a_stray_byte_costs_no_other_accent() {
+        let bytes = ["Müller, µV ".as_bytes(), b"\xb0C"].concat();
+        assert_eq!(decode_text(&bytes), "Müller, µV °C");
     }
 
     #[test]

@@ -3,6 +3,7 @@
 //! An empty field is ignored, and a masked or malformed one leaves a warning
 //! that does not quote it.
 
+use std::collections::HashSet;
 use std::ops::Range;
 
 use chrono::{Datelike, NaiveDate, NaiveTime};
@@ -63,7 +64,9 @@ impl Draft {
     }
 
     pub fn race(&mut self, text: &str) {
-        if let Some(race) = stated(text) {
+        // Schiller's word for no value is `ETHNIC_UNDEFINED`.
+        let is_stated = |race: &&str| stated(race.trim_start_matches("ETHNIC_")).is_some();
+        if let Some(race) = stated(text).filter(is_stated) {
             let masked = race.chars().all(|c| "xX*#".contains(c));
             self.metadata.race = self.readable("race", (!masked).then(|| race.into()));
         }
@@ -124,6 +127,12 @@ impl Draft {
             let words: Vec<&str> = text.split_whitespace().collect();
             self.metadata.statements.push(words.join(" "));
         }
+    }
+
+    /// A report may repeat its diagnoses as its conclusion.
+    pub fn drop_repeated_statements(&mut self) {
+        let mut seen = HashSet::new();
+        (self.metadata.statements).retain(|statement| seen.insert(statement.clone()));
     }
 
     /// Takes the heart rate, PR, QRS, QT, QTc and the P, QRS and T axes.

@@ -18,40 +18,52 @@
 #[macro_use]
 mod error;
 
+mod arrays;
 mod binary;
 mod calibration;
 mod channel;
+mod corrections;
 mod dates;
+mod decimals;
 mod dicom;
 mod draft;
 mod edan;
 mod edf;
 mod encoding;
 mod fields;
+mod findings;
 mod folder;
 mod ishne;
 mod limb_order;
 mod limits;
 mod matlab;
 mod mfer;
+mod non_ecg;
 mod norav;
 mod options;
 mod rates;
 mod recording;
 mod registry;
 mod scp;
+mod selection;
 mod source;
-mod stray;
+mod spill;
 mod text;
+mod timeline;
 mod wfdb;
 pub mod write;
 mod xml;
 
+pub use arrays::Collection;
 pub use ecglake_leads::{Lead, Leads};
+pub use encoding::decode_text;
 pub use error::Error;
 pub use folder::{File, Folder, MemoryFolder};
 pub use options::{Options, Units};
 pub use recording::{
     Channel, DeviceMeasurements, Metadata, OtherRate, Recording, SampleReader, Samples, Sex,
 };
-pub use registry::{companions, format_named, format_names, has_companions, read, read_path};
+pub use registry::{
+    companions, format_named, format_names, has_companions, read, read_path, read_with_uncorrected,
+};
+pub use selection::Selection;

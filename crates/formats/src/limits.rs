@@ -6,6 +6,14 @@ use crate::error::Result;
 
 /// Bytes of a file that is decoded whole, before and after decompression.
 pub const FILE_BYTES: u64 = 2 << 30;
+/// Bytes of a table of text that has a lead in each row, and so is decoded whole.
+pub const ROW_TEXT_BYTES: u64 = 128 << 20;
+/// Arrays and groups of an HDF5 or `.npz` file.
+pub const ARRAYS: usize = 200_000;
+/// ECGs in one file.
+pub const ECGS: u64 = 20_000_000;
+/// Bytes of one chunk of an HDF5 dataset.
+pub const CHUNK_BYTES: u64 = 256 << 20;
 /// Bytes of a header file or another sidecar.
 pub const SIDECAR_BYTES: u64 = 16 << 20;
 /// Depth of XML elements and DICOM sequences.
@@ -30,5 +38,10 @@ pub fn check<T: PartialOrd + std::fmt::Display>(what: &str, count: T, limit: T) 
 /// The bytes to which compressed data may expand. Signals shrink less than a
 /// hundredfold unless they are flat, and a flat resting ECG fits the allowance.
 pub fn inflated_bytes(compressed: u64) -> u64 {
-    ((64 << 20) + 100 * compressed).min(FILE_BYTES)
+    array_bytes(compressed).min(FILE_BYTES)
+}
+
+/// The same for arrays, which are never in memory whole.
+pub fn array_bytes(file_bytes: u64) -> u64 {
+    file_bytes.saturating_mul(100).saturating_add(64 << 20)
 }

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use crate::draft::Draft;
 use crate::error::Result;
+use crate::selection::ecg_channels;
 use crate::{Channel, OtherRate, Recording, SampleReader, Samples};
 
 /// A file's channels, sorted by what becomes of them.
@@ -37,6 +38,7 @@ impl<R: Copy + PartialOrd> Rates<R> {
             (_, common) = tallies.reduce(|best, next| if next > best { next } else { best })?;
             draft.make_labels_unique(&mut channels);
             kept.retain(|&k| rates[k] == common || is_ecg[k]);
+            let is_analysed = ecg_channels(channels.iter());
             let mut resampled = Vec::new();
             for (k, channel) in channels.iter().enumerate() {
                 let label = channel.label.as_str();
@@ -49,7 +51,7 @@ impl<R: Copy + PartialOrd> Rates<R> {
                     continue;
                 }
                 others.push(k);
-                resampled.extend(is_ecg[k].then_some(label));
+                resampled.extend(is_analysed[k].then_some(label));
             }
             if !resampled.is_empty() {
                 draft.warn(format!(

@@ -6,6 +6,7 @@ use chrono::NaiveDateTime;
 use ecglake_leads::{Lead, Leads};
 
 use crate::Error;
+use crate::decimals::Decimals;
 
 /// One ECG: what is known about it, and a way to its samples.
 ///
@@ -168,19 +169,9 @@ impl Samples {
 
     /// Counts and their scale, if the numbers are exactly integers times a power of ten.
     pub(crate) fn from_decimals(numbers: Vec<f64>) -> (Self, f64) {
-        for per_unit in (0..10).map(|places| 10f64.powi(places)) {
-            let count = |&number: &f64| {
-                let count = (number * per_unit + 0.5f64.copysign(number)) as i32;
-                let is_exact = count != Self::MISSING && f64::from(count) / per_unit == number;
-                is_exact
-                    .then_some(count)
-                    .or(number.is_nan().then_some(Self::MISSING))
-            };
-            if let Some(counts) = numbers.iter().map(count).collect() {
-                return (Self::Counts(counts), 1.0 / per_unit);
-            }
-        }
-        (Self::Floats(numbers), 1.0)
+        let mut decimals = Decimals::default();
+        numbers.iter().for_each(|&number| decimals.observe(number));
+        (decimals.samples(numbers), decimals.scale())
     }
 
     /// Little-endian 16-bit counts.

@@ -5,8 +5,8 @@ use std::path::Path;
 use crate::error::{Error, Result};
 use crate::folder::LocalFolder;
 use crate::source::Source;
-use crate::{Folder, Options, Recording, calibration, stray};
-use crate::{dicom, edan, edf, ishne, matlab, mfer, norav, scp, text, wfdb, xml};
+use crate::{Folder, Options, Recording, calibration, corrections, non_ecg, selection};
+use crate::{arrays, dicom, edan, edf, ishne, matlab, mfer, norav, scp, text, wfdb, xml};
 
 struct Format {
     /// BRAVEHEART's format string, then its aliases.
@@ -41,6 +41,10 @@ formats! {
     Signature dicom = ["DICOM", "dcm"];
     Signature ishne = ["ISHNE"];
     Signature edf = ["edf", "edf+"];
+    Signature edf::bdf = ["bdf", "bdf+"];
+    Signature arrays::hdf5 = ["hdf5", "h5"];
+    Signature arrays::npy = ["npy"];
+    Signature arrays::npz = ["npz"];
     Signature scp = ["scp_ecg", "scp", "scp-ecg"];
     Signature mfer = ["mfer", "mwf"];
     Signature matlab = ["braveheart_mat"];
@@ -56,6 +60,7 @@ formats! {
     Signature text::labsystem = ["labsystempro", "labsystem"];
     Signature text::eptracer = ["eptracer"];
     Signature text::claris = ["claris", "claris_txt"];
+    Signature text::apple_watch = ["apple_watch", "apple"];
     Shape text::prucka = ["prucka_txt", "prucka"];
     Shape text::mrq = ["mrq_ascii", "mrq"];
     Shape text::physionet = ["physionet_csv"];
@@ -85,7 +90,7 @@ fn lookup(name: &str) -> Option<&'static Format> {
 ///
 /// A file that is no ECG and does not claim to be one gives [`Error::Unrecognized`].
 pub fn read(folder: &dyn Folder, name: &str, options: &Options) -> Result<Recording> {
-    if let Some(kind) = stray::by_name(name) {
+    if let Some(kind) = non_ecg::by_name(name) {
         return Err(Error::Unrecognized(kind.into()));
     }
     let source = Source::open(folder, name, options)?;
@@ -96,7 +101,7 @@ pub fn read(folder: &dyn Folder, name: &str, options: &Options) -> Result<Record
     let format = choose(&source, asked)?;
     let mut recording = (format.read)(&source)?;
     recording.format = format.names[0];
-    calibration::exclude_pulse(&mut recording)?;
+    complete(&mut recording, options)?;
     if let Some(asked) = asked.filter(|asked| asked.names != format.names) {
         let (stated, asked) = (format.names[0], asked.names[0]);
         let warning =
@@ -106,23 +111,50 @@ pub fn read(folder: &dyn Folder, name: &str, options: &Options) -> Result<Record
     Ok(recording)
 }
 
+/// Reads as [`read`] does. If release 0.1 may have read other samples, channels, or
+/// another patient or time from this file, the second recording is what it read.
+///
+/// A store that knows ECGs by those values can so recognise one that it holds already.
+pub fn read_with_uncorrected(
+    folder: &dyn Folder,
+    name: &str,
+    options: &Options,
+) -> Result<(Recording, Option<Recording>)> {
+    let (recording, is_corrected) = corrections::watch(|| read(folder, name, options));
+    let recording = recording?;
+    match is_corrected.then(|| corrections::without(|| read(folder, name, options))) {
+        Some(Err(error @ Error::Io(_))) => Err(error),
+        uncorrected => Ok((recording, uncorrected.and_then(Result::ok))),
+    }
+}
+
+/// The steps that follow every reader.
+pub(crate) fn complete(recording: &mut Recording, options: &Options) -> Result<()> {
+    selection::require_ecg(&mut recording.channels, options)?;
+    calibration::exclude_pulse(recording)?;
+    selection::announce(recording)
+}
+
 fn choose(source: &Source, asked: Option<&'static Format>) -> Result<&'static Format> {
     let detected = |evidence| {
         let mut formats = FORMATS.iter().filter(|format| format.evidence == evidence);
         formats.find(|format| (format.detect)(source))
     };
     if source.size() == 0 {
-        return Err(stray::unclaimed(source));
+        return Err(non_ecg::unclaimed(source));
     }
     if let Some(format) = detected(Evidence::Signature) {
         return Ok(format);
     }
-    if let Some(kind) = stray::by_content(source) {
+    if let Some(kind) = non_ecg::by_content(source) {
         return Err(Error::Unrecognized(kind.into()));
+    }
+    if let Some(error) = non_ecg::unread(source).filter(|_| asked.is_none()) {
+        return Err(error);
     }
     asked
         .or_else(|| detected(Evidence::Shape))
-        .ok_or_else(|| stray::unclaimed(source))
+        .ok_or_else(|| non_ecg::unclaimed(source))
 }
 
 /// Reads a local file with the default options.
@@ -136,7 +168,7 @@ pub fn read_path(path: &Path) -> Result<Recording> {
 
 /// Whether a file of this name may lead a set of files.
 pub fn has_companions(name: &str) -> bool {
-    stray::by_name(name).is_none()
+    non_ecg::by_name(name).is_none()
         && (wfdb::is_header_name(name) || text::claris::is_lead_name(name))
 }
 

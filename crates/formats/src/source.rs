@@ -65,11 +65,6 @@ impl<'a> Source<'a> {
         Ok(self.file.read(0..self.size())?)
     }
 
-    /// The whole file as text.
-    pub fn text(&self) -> Result<String> {
-        Ok(decode(&to_eight_bit(&self.bytes()?)).into_owned())
-    }
-
     /// The head as text, without a last line that it cuts. It is empty for XML and binary data.
     pub fn head_lines(&self) -> &str {
         self.head_lines.get_or_init(|| {

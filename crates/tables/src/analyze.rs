@@ -88,9 +88,9 @@ fn analyze_with_anno(
         subject,
         ..models.options()
     };
-    let analysis = segment
-        .ecg()
-        .and_then(|ecg| analyze(&ecg, own_params.as_ref().unwrap_or(params), &options));
+    let params = own_params.as_ref().unwrap_or(params);
+    let ecg = segment.ecg_to_analyze(params);
+    let analysis = ecg.and_then(|ecg| analyze(&ecg, params, &options));
     analysis.map_err(|error| error.to_string())
 }
 

@@ -2,6 +2,7 @@
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
+use ecglake_formats::Selection;
 use ecglake_leads::Lead;
 use ecglake_rhythm::{Channel, Params, measure};
 
@@ -30,14 +31,14 @@ pub fn monitor_segment(
     let first = from_s.map_or(0, sample);
     let window = first..to_s.map_or(len, sample).max(first);
 
-    let is_wanted = |channel: &ecglake_formats::Channel| match channel.lead {
-        Some(lead) => !(segment.rederive_limb_leads && Lead::LIMB[2..].contains(&lead)),
-        None => channel.may_be_ecg(),
-    };
-    let wanted = segment
+    let is_derived = |lead| segment.rederive_limb_leads && Lead::LIMB[2..].contains(&lead);
+    let stored = Vec::from_iter(segment.channels.iter().map(|(channel, _)| channel.clone()));
+    let wanted = (segment
         .channels
         .iter()
-        .filter(|(channel, _)| is_wanted(channel));
+        .zip(Selection::ecg_channels(&stored)))
+    .filter(|((channel, _), is_ecg)| *is_ecg && !channel.lead.is_some_and(is_derived))
+    .map(|(signal, _)| signal);
     let channels = wanted.map(|(channel, samples)| Channel {
         label: channel.label.clone(),
         mv: channel.values(samples)[window.clone()].to_vec(),

@@ -1,59 +1,54 @@
 //! DICOM waveforms.
 
+mod charset;
 mod dataset;
+mod group;
 mod metadata;
-
-use std::sync::Arc;
 
 use bytes::Bytes;
 
 use self::dataset::{Dataset, Syntax, Tag};
-use crate::binary::{Interleaved, Number, inflate};
-use crate::channel::{coded_label, lead_named, units_per_mv};
+use self::group::{DATA, Group};
+use crate::binary::inflate;
 use crate::draft::Draft;
 use crate::error::Result;
+use crate::selection::listed;
 use crate::source::Source;
-use crate::{Channel, Options, Recording};
+use crate::timeline::{self, MOST_BLANK, Piece};
+use crate::{Channel, Recording, SampleReader, corrections, limits};
 
 const TRANSFER_SYNTAX: Tag = 0x0002_0010;
 const ENCAPSULATED_DOCUMENT: Tag = 0x0042_0011;
 const ROWS: Tag = 0x0028_0010;
 const WAVEFORMS: Tag = 0x5400_0100;
 const ORIGINALITY: Tag = 0x003A_0004;
-const NUM_CHANNELS: Tag = 0x003A_0005;
-const NUM_SAMPLES: Tag = 0x003A_0010;
-const RATE: Tag = 0x003A_001A;
 const GROUP_LABEL: Tag = 0x003A_0020;
-const CHANNELS: Tag = 0x003A_0200;
-const CHANNEL_LABEL: Tag = 0x003A_0203;
-const CHANNEL_SOURCE: Tag = 0x003A_0208;
-const SENSITIVITY: Tag = 0x003A_0210;
-const SENSITIVITY_UNIT: Tag = 0x003A_0211;
-const CORRECTION: Tag = 0x003A_0212;
-const BASELINE: Tag = 0x003A_0213;
-const BITS_ALLOCATED: Tag = 0x5400_1004;
-const INTERPRETATION: Tag = 0x5400_1006;
-const PADDING_VALUE: Tag = 0x5400_100A;
-const DATA: Tag = 0x5400_1010;
 
 fn has_preamble(bytes: &[u8]) -> bool {
     bytes.get(128..132) == Some(b"DICM")
 }
 
+fn starts_with_element(bytes: &[u8]) -> bool {
+    matches!(bytes, [2 | 8, 0, _, 0, ..])
+}
+
+/// Without a preamble, the extension or one of the standard's UIDs must confirm the first tag.
 pub fn detect(source: &Source) -> bool {
-    has_preamble(&source.head)
-        || source.has_extension(&["dcm"]) && matches!(source.head[..], [2 | 8, 0, _, 0, ..])
+    let start = &source.head[..source.head.len().min(1024)];
+    let has_uid = || memchr::memmem::find(start, b"1.2.840.10008.").is_some();
+    has_preamble(start)
+        || starts_with_element(start) && (source.has_extension(&["dcm"]) || has_uid())
 }
 
 pub fn read(source: &Source) -> Result<Recording> {
-    if !detect(source) {
+    if !has_preamble(&source.head) && !starts_with_element(&source.head) {
         bail!(Malformed, "the file does not start as DICOM does");
     }
     let (bytes, syntax) = body(source.bytes()?)?;
     let (file, _) = Dataset::parse(&bytes, syntax, |_| true)?;
     let mut draft = Draft::default();
     let groups = file.items(WAVEFORMS)?;
-    let Some(group) = rhythm(&groups, &mut draft) else {
+    let Some((main, others)) = rhythms(&groups) else {
         return Err(match () {
             () if file.bytes(ROWS).is_some() => {
                 error!(NoEcg, "the DICOM file holds a picture, not a waveform")
@@ -66,48 +61,98 @@ pub fn read(source: &Source) -> Result<Recording> {
             () => error!(NoEcg, "the DICOM file holds no rhythm waveform"),
         });
     };
-    let channels = read_channels(&group.items(CHANNELS)?, source.options, &mut draft)?;
-    let number = sample_type(group)?;
-    let data = group.bytes(DATA).unwrap_or_default();
-    let big_endian = syntax == Syntax::BigEndian;
-    let padding = group
-        .bytes(PADDING_VALUE)
-        .and_then(|value| value.get(..number.width()));
-    let reader = Interleaved {
-        file: Arc::new(bytes.slice_ref(data)),
-        offset: 0,
-        channels: channels.len(),
-        number,
-        big_endian,
-        // Some devices pad with 0, which is also a voltage.
-        missing: padding
-            .map(|value| number.value(value, big_endian))
-            .filter(|&value| value != 0.0),
+    limits::check("waveform groups", others.len(), limits::CHANNELS)?;
+    let read = |group: &Dataset, draft: &mut Draft| {
+        let big_endian = syntax == Syntax::BigEndian;
+        Group::read(group, &bytes, big_endian, source.options, draft)
     };
-    let held = reader.num_samples();
-    let declared = group
-        .unsigned(NUM_SAMPLES)
-        .filter(|&count| count > 0)
-        .unwrap_or(held);
-    if let Some(count) = group
-        .unsigned(NUM_CHANNELS)
-        .filter(|&n| n != channels.len() as u64)
-    {
-        let disagreement = format!(
-            "the file declares {count} channels but defines {}",
-            channels.len()
-        );
-        if declared != held {
-            bail!(Malformed, "{disagreement}");
+    let mut joined = vec![read(main, &mut draft)?];
+    for other in others {
+        let mut own = Draft::default();
+        match read(other, &mut own) {
+            Ok(group) => admit(group, own, &mut joined, &mut draft),
+            Err(error) => draft.warn(format!("a waveform group is left out: {error}")),
         }
-        draft.warn(disagreement);
     }
-    draft.expect_samples(declared, held);
-    let rate_hz = group
-        .decimal(RATE)?
-        .map_or_else(|| source.options.required_rate_hz(), Ok)?;
     metadata::read(&file, &mut draft);
-    draft.stream(rate_hz, channels, held.min(declared), reader)
+    join(joined, draft)
+}
+
+/// Adds a group to those that are `joined`, if it can be placed beside the first of them.
+fn admit(group: Group, own: Draft, joined: &mut Vec<Group>, draft: &mut Draft) {
+    let main = &joined[0];
+    let apart = (group.start_s.zip(main.start_s)).map(|(a, b)| (a - b).abs() * main.rate_hz);
+    let reach = MOST_BLANK as f64 * main.num_samples.min(group.num_samples) as f64;
+    let repeats = |channel: &Channel| main.channels.iter().any(|c| c.label == channel.label);
+    let cause = match apart {
+        _ if group.rate_hz != main.rate_hz => "has another sampling rate",
+        None => "states no time offset",
+        Some(apart) if apart > reach / 2.0 => "was recorded at another time",
+        // Another strip of the same leads belongs to this one only if it continues it.
+        _ if group.channels.iter().all(repeats) && !joined.iter().any(|g| adjoin(g, &group)) => {
+            "repeats the leads of the main one"
+        }
+        _ if corrections::apply() => {
+            own.warnings.into_iter().for_each(|text| draft.warn(text));
+            joined.push(group);
+            return;
+        }
+        _ => return,
+    };
+    let labels: Vec<&str> = group.channels.iter().map(|c| &c.label[..]).collect();
+    draft.warn(format!(
+        "a waveform group {cause} and is left out: {}",
+        listed(&labels)
+    ));
+}
+
+/// Whether one group starts where the other ends.
+fn adjoin(a: &Group, b: &Group) -> bool {
+    let follows = |a: &Group, b: &Group| {
+        let lag = (b.start_s.unwrap_or(0.0) - a.start_s.unwrap_or(0.0)) * a.rate_hz;
+        (lag - a.num_samples as f64).abs() <= 1.0
+    };
+    follows(a, b) || follows(b, a)
+}
+
+/// The recording of the groups, of which the first is the main one.
+fn join(mut groups: Vec<Group>, mut draft: Draft) -> Result<Recording> {
+    let rate_hz = groups[0].rate_hz;
+    let starts_s: Vec<f64> = (groups.iter())
+        .flat_map(|group| (group.skews_s.iter()).map(|skew| group.start_s.unwrap_or(0.0) + skew))
+        .collect();
+    let delays = timeline::delays(&starts_s, rate_hz);
+    if groups.len() == 1 && (delays.iter().all(|&delay| delay == 0) || !corrections::apply()) {
+        let group = groups.remove(0);
+        return draft.stream(rate_hz, group.channels, group.num_samples, group.reader);
+    }
+    let (mut pieces, mut delays): (Vec<Piece>, _) = (Vec::new(), delays.into_iter());
+    let (num_main, is_single) = (groups[0].channels.len(), groups.len() == 1);
+    for (k, mut group) in groups.into_iter().enumerate() {
+        let samples = group.reader.read(0..group.num_samples)?;
+        for ((channel, samples), delay) in group.channels.into_iter().zip(samples).zip(&mut delays)
+        {
+            // A rhythm strip already holds the same lead's column of the printed layout.
+            let covers = |main: &Piece| {
+                main.channel.label == channel.label
+                    && main.delay <= delay
+                    && main.samples.len().saturating_sub(delay - main.delay) >= samples.len()
+            };
+            if k == 0 || !pieces.iter().take(num_main).any(covers) {
+                pieces.push(Piece {
+                    channel,
+                    samples,
+                    delay,
+                    group: k,
+                });
+            }
+        }
+    }
+    let mut signals = timeline::place(pieces, &mut draft)?;
+    if !is_single {
+        signals.sort_by_key(|(channel, _)| (channel.lead.is_none(), channel.lead));
+    }
+    draft.finish(rate_hz, signals)
 }
 
 /// The data set after the file's meta information, and its transfer syntax.
@@ -129,8 +174,9 @@ fn body(bytes: Bytes) -> Result<(Bytes, Syntax)> {
     })
 }
 
-/// The multiplex group labelled as the rhythm, or else the largest original one.
-fn rhythm<'a, 'b>(groups: &'a [Dataset<'b>], draft: &mut Draft) -> Option<&'a Dataset<'b>> {
+/// The multiplex group labelled as the rhythm, or else the largest original one, and
+/// the other original groups that are no median beats.
+fn rhythms<'a, 'b>(groups: &'a [Dataset<'b>]) -> Option<(&'a Dataset<'b>, Vec<&'a Dataset<'b>>)> {
     let label = |group: &Dataset| group.text(GROUP_LABEL).to_ascii_uppercase();
     let is_beat = |group: &Dataset| {
         ["MEDIAN", "BEAT", "AVERAGE"]
@@ -151,76 +197,6 @@ fn rhythm<'a, 'b>(groups: &'a [Dataset<'b>], draft: &mut Draft) -> Option<&'a Da
             .filter(|group| group.bytes(DATA).is_some() && !is_beat(group))
     };
     let chosen = candidates().rev().max_by_key(|group| rank(group))?;
-    if candidates().filter(|group| rank(group).1).count() > 1 {
-        draft.warn("the file holds several waveform groups, and only the main one is read");
-    }
-    Some(chosen)
-}
-
-fn sample_type(group: &Dataset) -> Result<Number> {
-    let bits = group.unsigned(BITS_ALLOCATED).unwrap_or(16);
-    Ok(match (group.text(INTERPRETATION).as_str(), bits) {
-        ("SS" | "", 16) | ("SB", 8) | ("SL", 32) => Number::Signed(bits as usize / 8),
-        ("US", 16) | ("UB", 8) | ("UL", 32) => Number::Unsigned(bits as usize / 8),
-        (kind, _) => bail!(
-            Unsupported,
-            "DICOM samples of type `{kind:.2}` in {bits} bits are not read"
-        ),
-    })
-}
-
-fn read_channels(
-    definitions: &[Dataset],
-    options: &Options,
-    draft: &mut Draft,
-) -> Result<Vec<Channel>> {
-    if definitions.is_empty() {
-        bail!(Malformed, "the DICOM waveform defines no channels");
-    }
-    crate::limits::check("channels", definitions.len(), crate::limits::CHANNELS)?;
-    let sources = definitions
-        .iter()
-        .map(|definition| definition.code(CHANNEL_SOURCE));
-    let sources: Vec<(String, String)> = sources.collect::<Result<_>>()?;
-    let channel = |(k, definition): (usize, &Dataset)| {
-        let (code, meaning) = &sources[k];
-        let own_label = definition.text(CHANNEL_LABEL);
-        let written = [meaning, &own_label, options.label(k)];
-        let named = written
-            .into_iter()
-            .find(|label| lead_named(label).is_some());
-        // A code that several channels share says nothing.
-        let is_unique = sources.iter().filter(|(other, _)| other == code).count() == 1;
-        let number = code.strip_prefix("5.6.3-9-").or(code.strip_prefix("2:"));
-        let coded = number
-            .filter(|_| is_unique)
-            .and_then(|n| coded_label(n.parse().ok()?));
-        if let (Some(coded), Some(meant)) = (coded, lead_named(meaning))
-            && coded != meant.name()
-        {
-            draft.warn(format!(
-                "a channel is coded as lead {coded}, which is used, but called {meant}"
-            ));
-        }
-        let any = [&own_label, meaning]
-            .into_iter()
-            .find(|label| !label.is_empty());
-        let label = coded.or(named).or(any.map(String::as_str)).unwrap_or("");
-        let (mut unit, unit_meaning) = definition.code(SENSITIVITY_UNIT)?;
-        if units_per_mv(&unit).is_none() && units_per_mv(&unit_meaning).is_some() {
-            unit = unit_meaning;
-        }
-        let correction = definition.decimal(CORRECTION)?.unwrap_or(1.0);
-        let (unit, scale) = match definition.decimal(SENSITIVITY)? {
-            Some(sensitivity) if !unit.is_empty() => (&unit[..], sensitivity * correction),
-            _ if lead_named(label).is_none() && options.units.is_none() => ("", 1.0),
-            sensitivity => (
-                "mV",
-                sensitivity.unwrap_or(1.0) * correction / options.required_per_mv()?,
-            ),
-        };
-        let baseline = 0.0 - definition.decimal(BASELINE)?.unwrap_or(0.0) / scale;
-        Ok(Channel::new(label, unit, scale, baseline))
-    };
-    definitions.iter().enumerate().map(channel).collect()
+    let others = candidates().filter(|group| rank(group).1 && !std::ptr::eq(*group, chosen));
+    Some((chosen, others.collect()))
 }

@@ -73,7 +73,7 @@ impl Header {
     }
 
     pub fn has_gaps(&self) -> bool {
-        self.text(192..236).starts_with("EDF+D")
+        matches!(&self.bytes[192..197], b"EDF+D" | b"BDF+D")
     }
 
     pub fn num_records(&self) -> Option<u64> {
@@ -93,7 +93,7 @@ impl Header {
     }
 
     pub fn is_annotation(&self, signal: usize) -> bool {
-        self.field(LABEL, signal) == "EDF Annotations"
+        ["EDF Annotations", "BDF Annotations"].contains(&&self.field(LABEL, signal)[..])
     }
 
     /// The signal as a channel, unless it is unused.
@@ -142,7 +142,8 @@ impl Header {
             text.split_whitespace().map(known).collect()
         };
         if let [code, sex, born, ..] = &subfields(8..88)[..]
-            && (self.text(192..236).starts_with("EDF+") || ["M", "F"].contains(&&sex[..]))
+            && (matches!(&self.bytes[192..196], b"EDF+" | b"BDF+")
+                || ["M", "F"].contains(&&sex[..]))
             && sex.len() <= 1
             && (born.is_empty() || born.contains('-'))
         {

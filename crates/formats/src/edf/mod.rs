@@ -1,20 +1,24 @@
-//! EDF and EDF+: records of fixed duration, each with every signal in turn.
+//! EDF, EDF+ and BDF: records of fixed duration, each with every signal in turn.
 
+pub mod bdf;
 mod header;
 
 use std::ops::Range;
 use std::sync::Arc;
 
 use self::header::Header;
-use crate::binary::words;
+use crate::binary::{Number, words};
 use crate::draft::Draft;
 use crate::encoding::{decode, number};
 use crate::error::Result;
 use crate::rates::{Frames, Rates, convert_tick};
 use crate::source::Source;
-use crate::{File, Recording, Samples, limits};
+use crate::{File, Recording, Samples, corrections, limits};
 
 const SHORTEST_PADDING_S: f64 = 0.05;
+/// A longer recording is analysed in segments, and longer padding could fill the last of them.
+const LONGEST_WHOLE_S: f64 = 120.0;
+const LONGEST_KEPT_PADDING_S: f64 = 2.0;
 /// How much is fetched at a time when every record's onset is needed.
 const SCAN_BYTES: u64 = 8 << 20;
 
@@ -29,13 +33,18 @@ pub fn read(source: &Source) -> Result<Recording> {
     if !source.head.starts_with(b"0 ") {
         bail!(Malformed, "the file does not start as EDF does");
     }
+    read_records(source, 2)
+}
+
+/// Reads a file whose samples have `width` bytes.
+fn read_records(source: &Source, width: usize) -> Result<Recording> {
     let header = Header::read(source)?;
     let mut draft = Draft::default();
     header.read_metadata(&mut draft);
     let (mut channels, mut places, mut annotations) = (Vec::new(), Vec::new(), None);
     let mut record_bytes = 0;
     for signal in 0..header.num_signals {
-        let place = record_bytes..record_bytes + 2 * header.per_record(signal)?;
+        let place = record_bytes..record_bytes + width * header.per_record(signal)?;
         record_bytes = place.end;
         if header.is_annotation(signal) {
             annotations.get_or_insert(place);
@@ -52,7 +61,7 @@ pub fn read(source: &Source) -> Result<Recording> {
             ));
         }
     }
-    let rates: Vec<usize> = places.iter().map(|place| place.len() / 2).collect();
+    let rates: Vec<usize> = places.iter().map(|place| place.len() / width).collect();
     let Some(rates) = Rates::choose(channels, rates, &mut draft) else {
         bail!(NoEcg, "the EDF file holds no signals");
     };
@@ -71,6 +80,7 @@ pub fn read(source: &Source) -> Result<Recording> {
         file: source.file.clone(),
         offset: header.size(),
         record_bytes,
+        width,
         per_record,
         places,
         runs: vec![Run {
@@ -139,9 +149,17 @@ fn exclude_padding(recording: &mut Recording, per_record: u64) -> Result<()> {
             .iter()
             .filter(|&&run| ((run - least) as f64) < shortest);
         let padding = *near.max().unwrap_or(&least) as u64;
-        recording.ecg_samples = Some(end - padding);
+        let seconds = |samples: u64| samples as f64 / recording.sample_rate_hz;
+        let is_long = seconds(end) > LONGEST_WHOLE_S && seconds(padding) > LONGEST_KEPT_PADDING_S;
+        let fate = if is_long && corrections::apply() {
+            recording.num_samples = end - padding;
+            "left out"
+        } else {
+            recording.ecg_samples = Some(end - padding);
+            "not analysed"
+        };
         recording.warnings.push(format!(
-            "the last {padding} samples are padding and are not analysed"
+            "the last {padding} samples are padding and are {fate}"
         ));
     }
     Ok(())
@@ -163,6 +181,8 @@ struct Records {
     file: Arc<dyn File>,
     offset: u64,
     record_bytes: usize,
+    /// The bytes of one sample.
+    width: usize,
     per_record: u64,
     /// The bytes of each channel within a record.
     places: Vec<Range<usize>>,
@@ -247,15 +267,16 @@ impl Frames for Records {
                 for (counts, &k) in channels.iter_mut().zip(wanted) {
                     let stored = &record[self.places[k].clone()];
                     let counts = &mut counts[at..at + count];
-                    if stored.len() == 2 * per_record {
+                    if self.width == 2 && stored.len() == 2 * per_record {
                         counts
                             .iter_mut()
                             .zip(words(&stored[2 * skip..]))
                             .for_each(|(to, n)| *to = n);
                     } else {
                         for (tick, count) in (skip..).zip(counts) {
-                            let nearest = tick * (stored.len() / 2) / per_record;
-                            *count = words(&stored[2 * nearest..]).next().unwrap_or(*count);
+                            let nearest = tick * (stored.len() / self.width) / per_record;
+                            let bytes = &stored[self.width * nearest..][..self.width];
+                            *count = Number::Signed(self.width).value(bytes, false) as i32;
                         }
                     }
                 }

@@ -5,7 +5,7 @@ use crate::binary::{Number, c_string, unsigned};
 use crate::channel::coded_label;
 use crate::draft::Draft;
 use crate::error::Result;
-use crate::{Channel, Options};
+use crate::{Channel, Options, corrections};
 
 const STATUS_WORD: u64 = 4;
 
@@ -118,7 +118,14 @@ impl<'a> Attributes<'a> {
             Some((1, pressure)) => ("mmHg", pressure),
             Some((unit, scale)) => (&format!("MFER unit {unit}")[..], scale),
         };
-        let offset = self.sample(tags::OFFSET, self.number()?).unwrap_or(0.0);
+        let number = self.number()?;
+        let offset = self.sample(tags::OFFSET, number).unwrap_or(0.0);
+        // Added to unsigned counts, an offset would leave no voltage below zero.
+        if offset != 0.0 && matches!(number, Number::Unsigned(_)) && corrections::apply() {
+            return Ok(Channel::new(label, unit, scale, offset));
+        } else if offset != 0.0 {
+            draft.warn("a lead has an offset, whose sign is uncertain; it is added to the counts");
+        }
         Ok(Channel::new(label, unit, scale, 0.0 - offset))
     }
 }

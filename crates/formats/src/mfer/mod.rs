@@ -14,7 +14,9 @@ use crate::draft::Draft;
 use crate::error::Result;
 use crate::rates::{Rates, whole_if_near};
 use crate::source::Source;
-use crate::{Channel, Options, OtherRate, Recording, SampleReader, Samples, dates, limits};
+use crate::timeline::MOST_BLANK;
+use crate::{Channel, Options, OtherRate, Recording, SampleReader, Samples};
+use crate::{corrections, dates, limits};
 
 const DOMINANT_BEAT: u32 = 9;
 /// Waveform types for sound, EEG and the like, whose lead codes mean other things.
@@ -239,16 +241,29 @@ impl<'a> Parser<'a> {
                 .unwrap_or(self.tracks.len());
             if index == self.tracks.len() {
                 let pointer = own.count(tags::POINTER).unwrap_or(0);
-                if pointer != *self.first_pointer.get_or_insert(pointer) {
-                    self.draft.warn(
-                        "the leads were not all recorded at the same time, but are stored as if they were",
-                    );
+                let first = *self.first_pointer.get_or_insert(pointer);
+                let mut delay = 0;
+                if pointer != first {
+                    // A pointer counts the sampling intervals of the root definition.
+                    let root_hz = self.root.rate_hz(options, &mut Draft::default());
+                    let ticks =
+                        (pointer as f64 - first as f64) * rate_hz / root_hz.unwrap_or(rate_hz);
+                    let reach = MOST_BLANK as f64 * length as f64;
+                    let how = if (0.0..=reach).contains(&ticks) && corrections::apply() {
+                        delay = ticks.round() as u64;
+                        "and each is missing while it was not"
+                    } else {
+                        "but are stored as if they were"
+                    };
+                    self.draft.warn(format!(
+                        "the leads were not all recorded at the same time, {how}"
+                    ));
                 }
                 self.tracks.push(Track {
                     channel,
                     rate_hz,
                     number,
-                    length: 0,
+                    length: delay,
                     pieces: Vec::new(),
                 });
                 limits::check("channels", self.tracks.len(), limits::CHANNELS)?;
@@ -294,7 +309,7 @@ struct Piece {
 impl Track {
     /// The stored value at `sample`, which is infinite if it is missing.
     fn value(&self, sample: u64) -> f64 {
-        if sample >= self.length {
+        if sample >= self.length || sample < self.pieces[0].first_sample {
             return f64::INFINITY;
         }
         let piece = &self.pieces[self

@@ -1,15 +1,43 @@
 //! SCP-ECG's sections on the patient (1), the measurements (7) and the statements (8).
 
+use encoding_rs::Encoding;
+
 use crate::binary::{Cursor, c_string, clock};
 use crate::dates;
 use crate::draft::Draft;
+use crate::encoding::decode_as;
 use crate::error::Result;
 
 const NOT_MEASURED: u16 = 29999;
 
+/// The character set of the acquiring device's language support code, unless it is Latin-1.
+fn declared_encoding(code: u8) -> Option<&'static Encoding> {
+    Encoding::for_label(match code {
+        0x03 => b"iso-8859-2",
+        0x0B => b"iso-8859-4",
+        0x13 => b"iso-8859-5",
+        0x1B => b"iso-8859-6",
+        0x23 => b"iso-8859-7",
+        0x2B => b"iso-8859-8",
+        0x33 => b"iso-8859-11",
+        0x3B => b"iso-8859-15",
+        0x27 => b"gb2312",
+        0x2F => b"euc-kr",
+        _ => return None,
+    })
+}
+
+fn text(bytes: &[u8], draft: &Draft) -> String {
+    match draft.encoding {
+        Some(encoding) => c_string(decode_as(bytes, encoding).as_bytes()),
+        None => c_string(bytes),
+    }
+}
+
 pub fn read_patient(section: &[u8], draft: &mut Draft) -> Result<()> {
     let mut cursor = Cursor::new(section, "section 1");
     let (mut date, mut time, mut sex, mut race) = (None, None, 0, 0);
+    let mut names = Vec::new();
     let day = |low, high, month: u8, day: u8| {
         dates::from_parts(
             u16::from_le_bytes([low, high]).into(),
@@ -21,7 +49,7 @@ pub fn read_patient(section: &[u8], draft: &mut Draft) -> Result<()> {
         let value = cursor.take_up_to(length.into());
         match (tag, value) {
             _ if value.iter().all(|&byte| byte == 0) && tag != 26 => {}
-            (0 | 1, _) => draft.name(&c_string(value)),
+            (0 | 1, _) => names.push(value),
             (2, _) => draft.patient_id(&c_string(value)),
             (4, &[low, high, unit @ 1..=5, ..]) if [low, high] != [0, 0] => {
                 let unit = ["years", "months", "weeks", "days", "hours"][usize::from(unit) - 1];
@@ -33,6 +61,7 @@ pub fn read_patient(section: &[u8], draft: &mut Draft) -> Result<()> {
             (8, &[code, ..]) => sex = code,
             (9, &[code, ..]) => race = code,
             (14, _) if value.len() >= 14 => {
+                draft.encoding = value.get(16).copied().and_then(declared_encoding);
                 let mut strings = value.get(36..).unwrap_or_default().split(|&byte| byte == 0);
                 let make = c_string(strings.nth(4).unwrap_or_default());
                 draft.device(&[&make, &c_string(&value[8..14])]);
@@ -41,6 +70,9 @@ pub fn read_patient(section: &[u8], draft: &mut Draft) -> Result<()> {
             (26, &[hour, minute, second, ..]) => time = clock([hour, minute, second]),
             _ => {}
         }
+    }
+    for name in names {
+        draft.name(&text(name, draft));
     }
     draft.coded_sex_and_race(sex.into(), race.into());
     if let Some(date) = date {
@@ -86,7 +118,7 @@ pub fn read_statements(section: &[u8], draft: &mut Draft) -> Result<()> {
     cursor.take(8)?;
     for _ in 0..cursor.u8()? {
         let (_number, length) = (cursor.u8()?, cursor.u16()?);
-        draft.statement(&c_string(cursor.take(length.into())?));
+        draft.statement(&text(cursor.take(length.into())?, draft));
     }
     Ok(())
 }

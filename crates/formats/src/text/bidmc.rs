@@ -1,6 +1,8 @@
 //! BIDMC text: a sample number and twelve leads of integers.
 
 use super::columns::unlabelled;
+use super::series::finish;
+use super::stretches::Text;
 use super::table::Table;
 use crate::Recording;
 use crate::draft::Draft;
@@ -26,7 +28,7 @@ pub fn detect(source: &Source) -> bool {
 }
 
 pub fn read(source: &Source) -> Result<Recording> {
-    let text = source.text()?;
+    let text = Text::open(&source.file)?;
     let mut draft = Draft::default();
     let mut columns = Table::parse(&text, &mut draft)?.into_numbers()?;
     if columns.len() != 13 {
@@ -36,11 +38,13 @@ pub fn read(source: &Source) -> Result<Recording> {
             columns.len()
         );
     }
-    if columns
-        .remove(0)
-        .windows(2)
-        .any(|pair| pair[1] != pair[0] + 1.0)
-    {
+    let (mut previous, mut skips) = (None, false);
+    columns.remove(0).for_each(|number| {
+        skips |= previous
+            .replace(number)
+            .is_some_and(|last| number != last + 1.0);
+    })?;
+    if skips {
         draft.warn("the sample numbers skip, so rows may be missing");
     }
     let rate_hz = draft.customary_rate_hz(source.options, RATE_HZ);
@@ -52,5 +56,5 @@ pub fn read(source: &Source) -> Result<Recording> {
         source.options,
         &mut draft,
     )?;
-    draft.finish(rate_hz, signals)
+    finish(draft, rate_hz, signals, Vec::new())
 }

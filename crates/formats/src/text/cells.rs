@@ -37,6 +37,26 @@ pub fn split(line: &str, delimiter: u8) -> impl Iterator<Item = &str> {
     })
 }
 
+/// Puts the cells of a table's line, after the `skipped` ones, into `cells`. Returns how many
+/// there are up to the last that is not empty, which for a comment is 0.
+pub fn split_row<'a>(
+    line: &'a str,
+    delimiter: u8,
+    skipped: usize,
+    cells: &mut Vec<&'a str>,
+) -> usize {
+    cells.clear();
+    cells.extend((split(line, delimiter).skip(skipped)).take(2 * crate::limits::CHANNELS));
+    if line.starts_with('#')
+        && cells
+            .first()
+            .is_some_and(|cell| Cell::parse(cell) == Cell::Text)
+    {
+        cells.clear();
+    }
+    (cells.iter().rposition(|cell| !cell.is_empty())).map_or(0, |k| k + 1)
+}
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Cell {
     Number(f64),
@@ -63,6 +83,14 @@ impl Cell {
         match plain.parse::<f64>() {
             Ok(number) if number.is_finite() => Self::Number(number),
             _ => seconds(&plain).map_or(Self::Text, Self::Time),
+        }
+    }
+
+    /// Its number or its seconds, or else NaN.
+    pub fn value(self) -> f64 {
+        match self {
+            Self::Number(value) | Self::Time(value) => value,
+            Self::Missing | Self::Text => f64::NAN,
         }
     }
 

@@ -1,12 +1,16 @@
 //! Abbott WorkMate Claris: a file for each lead, named `<lead>.Session <K> - Page <P>.<N>.TXT`.
 
 use super::cells::Cell;
+use super::layout::Layout;
+use super::series::{Series, finish};
 use super::settings;
+use super::stretches::Text;
+use super::table::Table;
 use crate::draft::Draft;
-use crate::encoding::{decode, lines, quantity, to_eight_bit};
+use crate::encoding::{lines, quantity};
 use crate::error::Result;
 use crate::source::{Source, sidecar_text};
-use crate::{Channel, Folder, Recording, Samples, limits};
+use crate::{Channel, Folder, Recording, limits};
 
 const RATE_HZ: f64 = 2000.0;
 const NANOVOLTS: f64 = 78.0;
@@ -112,24 +116,33 @@ pub fn read(source: &Source) -> Result<Recording> {
     };
     let files = own.page(source.folder);
     limits::check("channels", files.len(), limits::CHANNELS)?;
-    let signal = |file: &LeadFile| {
-        let (samples, scale) = Samples::from_decimals(read_counts(source.folder, file)?);
-        Ok((
-            Channel::new(file.label, "mV", scale * mv_per_count, 0.0),
-            samples,
-        ))
-    };
-    draft.finish(rate_hz, files.iter().map(signal).collect::<Result<_>>()?)
+    let mut signals = Vec::new();
+    for file in &files {
+        let series = read_counts(source.folder, file, &mut draft)?;
+        let scale = series.scale() * mv_per_count;
+        signals.push((Channel::new(file.label, "mV", scale, 0.0), series));
+    }
+    finish(draft, rate_hz, signals, Vec::new())
 }
 
-fn read_counts(folder: &dyn Folder, lead: &LeadFile) -> Result<Vec<f64>> {
+fn read_counts(folder: &dyn Folder, lead: &LeadFile, draft: &mut Draft) -> Result<Series> {
     let file = folder.open(lead.name)?;
     if file.size() == 0 {
         bail!(Malformed, "the file of lead {} is empty", lead.label);
     }
-    limits::check("bytes", file.size(), limits::FILE_BYTES)?;
-    let bytes = to_eight_bit(&file.read(0..file.size())?);
-    let text = decode(&bytes);
+    let text = Text::open(&file)?;
+    if let Some(rest) = &text.rest {
+        let layout = Layout {
+            delimiter: b',',
+            first_line: 0,
+            width: 1,
+            num_rows: 0,
+        };
+        let table = Table::with_layout(&text.start, Some(rest), layout, 0, draft)?;
+        let first = table.columns.into_iter().next().filter(|c| !c.is_empty());
+        let first = first.ok_or_else(|| error!(Malformed, "lead {} has no numbers", lead.label))?;
+        return Ok(first.series);
+    }
     let count = |(number, line): (usize, &str)| match Cell::parse(
         line.split(',').next().unwrap_or("").trim(),
     ) {
@@ -141,9 +154,10 @@ fn read_counts(folder: &dyn Folder, lead: &LeadFile) -> Result<Vec<f64>> {
             lead.label
         ),
     };
-    (1..)
-        .zip(lines(&text))
+    let counts: Result<Vec<f64>> = (1..)
+        .zip(lines(&text.start))
         .filter(|(_, line)| !line.trim().is_empty())
         .map(count)
-        .collect()
+        .collect();
+    counts.map(Series::from)
 }

@@ -1,20 +1,26 @@
 //! The text formats, which are all tables of numbers.
 
+pub mod apple_watch;
 pub mod bidmc;
 mod cells;
 pub mod claris;
 mod columns;
+mod detection;
 pub mod eptracer;
 pub mod generic;
 pub mod labsystem;
+mod layout;
 pub mod mrq;
 mod params;
 pub mod physionet;
 pub mod prucka;
+mod series;
+mod stretches;
 mod table;
 mod time_axis;
 pub mod unformatted;
 
+pub use self::detection::runs_as_signal;
 use crate::encoding::lines;
 
 /// The lines of the form `key: value` or `key = value`, with the key in lower case.

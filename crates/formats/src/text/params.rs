@@ -2,7 +2,7 @@
 //! `generic_csv_params.csv`.
 
 use crate::channel::{lead_named, units_per_mv};
-use crate::encoding::{decode, lines, number, quantity, to_eight_bit, words};
+use crate::encoding::{decode, is_text, lines, number, quantity, to_eight_bit, words};
 use crate::error::Result;
 use crate::source::{Source, sidecar_text};
 
@@ -30,6 +30,9 @@ impl Params {
     }
 
     fn parse(text: &str) -> Result<Self> {
+        if !is_text(text.as_bytes()) {
+            bail!(Malformed, "{FILE_NAME} is not text: save it as CSV");
+        }
         let mut params = Self {
             rate_hz: None,
             per_mv: None,
@@ -39,17 +42,19 @@ impl Params {
             lead_order: None,
         };
         let trim = |text: &'_ str| {
-            text.trim_matches([' ', '\t', ',', ';', '"', '\''])
+            text.trim_matches([' ', '\t', ',', ';', '|', '=', '"', '\''])
                 .to_owned()
         };
         for (name, value) in
-            lines(text).filter_map(|line| line.trim().split_once([',', ';', '\t', ' ', '=']))
+            lines(text).filter_map(|line| line.trim().split_once([',', ';', '\t', ' ', '|', '=']))
         {
             let (name, value) = (trim(name).to_lowercase(), trim(value));
             let invalid = || error!(Malformed, "{FILE_NAME} has `{value:.20}` for {name}");
             let positive = || {
+                // A spreadsheet may show a thousand as 1,000.
+                let groups_thousands = value.ends_with(",000");
                 number(&value)
-                    .filter(|&number| number > 0.0)
+                    .filter(|&number| number > 0.0 && !groups_thousands)
                     .ok_or_else(invalid)
             };
             match &name[..] {
@@ -64,7 +69,7 @@ impl Params {
                 "orientation" if !value.to_lowercase().starts_with("col") => return Err(invalid()),
                 "lead_order" => {
                     let labels = value
-                        .split([' ', ',', ';', '\t'])
+                        .split([' ', ',', ';', '\t', '|', '"'])
                         .filter(|label| !label.is_empty());
                     params.lead_order = Some(labels.map(String::from).collect());
                 }
@@ -137,6 +142,21 @@ impl Preamble {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn parameters_survive_a_spreadsheet_or_name_their_fault() {
+        for text in [
+            "freq;250,0;\r\nlead_order;I;II",
+            "\"freq\",\"250\"\n\"lead_order\",\"I\",\"II\"",
+            "sep=|\rFreq|250\rlead_order|I II",
+        ] {
+            let params = Params::parse(text).unwrap();
+            assert_eq!(params.rate_hz, Some(250.0), "{text}");
+            assert_eq!(params.lead_order.unwrap(), ["I", "II"], "{text}");
+        }
+        assert!(Params::parse("unitspermv,\"1,000\"").is_err());
+        assert!(Params::parse("PK\x03\x04").is_err());
+    }
 
     #[test]
     fn only_the_sampling_rate_and_the_digital_gain_count() {

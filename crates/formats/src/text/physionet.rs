@@ -2,6 +2,8 @@
 
 use super::cells::{DELIMITERS, split};
 use super::columns::{Columns, Signal};
+use super::series::finish;
+use super::stretches::Text;
 use super::table::Table;
 use crate::Recording;
 use crate::draft::Draft;
@@ -33,17 +35,19 @@ pub fn detect(source: &Source) -> bool {
 }
 
 pub fn read(source: &Source) -> Result<Recording> {
-    let text = source.text()?;
+    let text = Text::open(&source.file)?;
     let mut draft = Draft {
         rederive_limb_leads: true,
         ..Draft::default()
     };
     let columns = Columns::of(Table::parse(&text, &mut draft)?)?;
-    let rate_hz = columns.rate_hz(source.options, &mut draft)?;
-    let rate_hz = rate_hz.map_or_else(|| source.options.required_rate_hz(), Ok)?;
+    let (rate_hz, gaps) = match columns.axis(source.options, &mut draft)? {
+        Some(axis) => (axis.rate_hz, axis.gaps),
+        None => (source.options.required_rate_hz()?, Vec::new()),
+    };
     let per_mv = match columns.signals.iter().any(Signal::lacks_unit) {
         true => draft.customary_per_mv(source.options, 1.0),
         false => 1.0,
     };
-    draft.finish(rate_hz, columns.finish(per_mv))
+    finish(draft, rate_hz, columns.finish(per_mv), gaps)
 }

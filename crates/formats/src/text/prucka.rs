@@ -1,7 +1,10 @@
 //! GE Prucka CardioLab: columns in mV, described by an `.inf` file of the same name.
 
 use super::columns::{Signal, unlabelled};
-use super::table::{Layout, Table};
+use super::layout::Layout;
+use super::series::{Series, finish};
+use super::stretches::Text;
+use super::table::Table;
 use super::{settings, split_at_line};
 use crate::dates::Order;
 use crate::draft::Draft;
@@ -20,7 +23,7 @@ pub fn detect(source: &Source) -> bool {
 }
 
 pub fn read(source: &Source) -> Result<Recording> {
-    let text = source.text()?;
+    let text = Text::open(&source.file)?;
     let mut draft = Draft::default();
     let columns = Table::parse(&text, &mut draft)?.into_numbers()?;
     let Some(name) = source.sibling("inf") else {
@@ -32,7 +35,7 @@ pub fn read(source: &Source) -> Result<Recording> {
             source.options,
             &mut draft,
         )?;
-        return draft.finish(rate_hz, signals);
+        return finish(draft, rate_hz, signals, Vec::new());
     };
     let inf = sidecar_text(source.folder, name)?;
     let Some((heading, rows)) = split_at_line(&inf, |line| line.starts_with("Channel Number"))
@@ -58,7 +61,7 @@ pub fn read(source: &Source) -> Result<Recording> {
         match (&key[..], quantity(value)) {
             ("data sampling rate", Some((rate, _))) => rate_hz = Some(rate),
             ("points for each channel", Some((declared, _))) => {
-                draft.expect_samples(declared as u64, columns.first().map_or(0, Vec::len) as u64);
+                draft.expect_samples(declared as u64, columns.first().map_or(0, Series::len));
             }
             ("start time", _) => {
                 let (date, time) = value.split_once(' ').unwrap_or((value, ""));
@@ -74,7 +77,7 @@ pub fn read(source: &Source) -> Result<Recording> {
         }
     }
     let rate_hz = rate_hz.unwrap_or_else(|| draft.customary_rate_hz(source.options, RATE_HZ));
-    let signal = |(label, values): (&str, Vec<f64>)| {
+    let signal = |(label, series): (&str, Series)| {
         let is_pressure = matches!(
             label.as_bytes(),
             [b'P', b'1'..=b'4'] | [b'P', b'1'..=b'4', b' ', ..]
@@ -83,10 +86,10 @@ pub fn read(source: &Source) -> Result<Recording> {
         Signal {
             label: label.into(),
             unit,
-            values,
+            series,
         }
         .finish(1.0)
     };
     let signals: Vec<(Channel, _)> = labels.into_iter().zip(columns).map(signal).collect();
-    draft.finish(rate_hz, signals)
+    finish(draft, rate_hz, signals, Vec::new())
 }

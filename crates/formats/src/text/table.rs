@@ -1,148 +1,15 @@
-//! Finds the table of numbers in a text, however it is delimited and headed.
+//! Parses the rows of a table into columns, and names the first row that is broken.
 
-use super::cells::{Cell, DELIMITERS, Separators, split};
+use std::sync::Arc;
+
+use super::cells::{Cell, Separators, split, split_row};
+use super::layout::Layout;
+use super::series::{Rows, Series};
+use super::stretches::{Rest, Text};
 use crate::draft::Draft;
 use crate::encoding::lines;
 use crate::error::Result;
-use crate::limits;
-
-/// How many lines are searched for the start of the table.
-const SEARCHED_LINES: usize = 300;
-/// A table with more columns than this, and few rows, has a lead in each row.
-const MOST_LEAD_ROWS: usize = 64;
-
-/// Where a table starts, and how it is delimited.
-#[derive(Clone, Copy)]
-pub struct Layout {
-    pub delimiter: u8,
-    /// The index of its first line of numbers.
-    pub first_line: usize,
-    /// The number of cells in a row, without empty ones at its end.
-    pub width: usize,
-    /// How many of the searched lines are rows of numbers.
-    num_rows: usize,
-}
-
-/// The width of a line that is mostly numbers.
-fn row_width(line: &str, delimiter: u8) -> Option<usize> {
-    let (mut values, mut texts, mut width) = (0, 0, 0);
-    for (k, text) in split(line, delimiter)
-        .take(4 * limits::CHANNELS)
-        .enumerate()
-    {
-        let cell = Cell::parse(text);
-        values += usize::from(cell.is_value());
-        texts += usize::from(cell == Cell::Text);
-        width = if text.is_empty() { width } else { k + 1 };
-    }
-    (values > texts || values + texts == 0 && width > 0 && line.contains(char::is_alphabetic))
-        .then_some(width)
-}
-
-/// Whether the line only numbers the columns, as data frames do when they have no names.
-fn numbers_the_columns(line: &str, delimiter: u8) -> bool {
-    let numbers = split(line, delimiter)
-        .filter(|cell| !cell.is_empty())
-        .map(|cell| cell.parse().ok());
-    let numbers: Option<Vec<usize>> = numbers.collect();
-    numbers.is_some_and(|n| n.len() >= 6 && n[0] <= 1 && n.iter().zip(n[0]..).all(|(&a, b)| a == b))
-}
-
-impl Layout {
-    /// The delimiter that makes the most lines rows of numbers, and then the widest rows.
-    pub fn find(text: &str) -> Option<Self> {
-        let start: Vec<&str> = lines(text).take(SEARCHED_LINES).collect();
-        let is_used = |&delimiter: &u8| {
-            delimiter == b' '
-                || start
-                    .iter()
-                    .any(|line| line.as_bytes().contains(&delimiter))
-        };
-        let layouts: Vec<Self> = DELIMITERS
-            .into_iter()
-            .filter(is_used)
-            .filter_map(|d| Self::with(&start, d))
-            .collect();
-        let most_rows = layouts.iter().map(|layout| layout.num_rows).max()?;
-        let fitting = layouts
-            .iter()
-            .filter(|layout| 10 * layout.num_rows >= 9 * most_rows);
-        let best = *fitting.rev().max_by_key(|layout| layout.width)?;
-        // One column with decimal commas looks like two, unless its heading has a single cell.
-        let single = layouts
-            .iter()
-            .find(|layout| layout.width == 1 && layout.num_rows >= best.num_rows);
-        let heading = start[..best.first_line]
-            .iter()
-            .rfind(|line| !line.trim().is_empty());
-        match (single, heading) {
-            (Some(single), Some(heading)) if best.delimiter == b',' && !heading.contains(',') => {
-                Some(*single)
-            }
-            _ => Some(best),
-        }
-    }
-
-    fn with(start: &[&str], delimiter: u8) -> Option<Self> {
-        let widths: Vec<Option<usize>> = start
-            .iter()
-            .map(|line| row_width(line, delimiter))
-            .collect();
-        let mut sorted: Vec<usize> = widths.iter().flatten().copied().collect();
-        sorted.sort_unstable();
-        let width = *sorted.get(sorted.len() / 2)?;
-        let mut first_line = widths
-            .iter()
-            .position(|w| w.is_some_and(|w| 2 * w > width))?;
-        // Rows whose last samples are missing look narrow, but have all their delimiters.
-        let is_sparse_row =
-            |k: usize| widths[k].is_some() && split(start[k], delimiter).nth(width - 1).is_some();
-        while first_line > 0 && is_sparse_row(first_line - 1) {
-            first_line -= 1;
-        }
-        if numbers_the_columns(start[first_line], delimiter) {
-            first_line += 1;
-        }
-        Some(Self {
-            delimiter,
-            first_line,
-            width,
-            num_rows: sorted.len(),
-        })
-    }
-
-    pub fn has_leads_in_rows(self) -> bool {
-        self.width > MOST_LEAD_ROWS && self.num_rows <= MOST_LEAD_ROWS
-    }
-
-    /// The same text with its table transposed. The lines above the table stay as they are.
-    pub fn transpose(self, text: &str) -> Result<String> {
-        let mut output: String = lines(text)
-            .take(self.first_line)
-            .flat_map(|line| [line, "\n"])
-            .collect();
-        let rows = lines(text).skip(self.first_line);
-        let rows = rows.filter(|line| split(line, self.delimiter).any(|cell| !cell.is_empty()));
-        let mut rows: Vec<_> = rows
-            .take(limits::CHANNELS + 1)
-            .map(|line| split(line, self.delimiter))
-            .collect();
-        limits::check("rows of leads", rows.len(), limits::CHANNELS)?;
-        loop {
-            let cells: Vec<Option<&str>> = rows.iter_mut().map(Iterator::next).collect();
-            if cells.iter().all(Option::is_none) {
-                return Ok(output);
-            } else if cells.contains(&None) && cells.iter().flatten().any(|cell| !cell.is_empty()) {
-                bail!(Malformed, "the rows of leads differ in length");
-            }
-            cells
-                .iter()
-                .flatten()
-                .for_each(|cell| output.extend([cell, "\t"]));
-            output.push('\n');
-        }
-    }
-}
+use crate::{corrections, limits};
 
 /// A table, by columns.
 pub struct Table<'a> {
@@ -154,11 +21,9 @@ pub struct Table<'a> {
 
 #[derive(Default)]
 pub struct Column {
-    /// NaN where a cell is empty or text.
-    pub values: Vec<f64>,
+    pub series: Series,
     pub holds_times: bool,
     pub holds_text: bool,
-    holds_values: bool,
     /// The line of its first text.
     text_line: usize,
     separators: Separators,
@@ -166,118 +31,194 @@ pub struct Column {
 
 impl Column {
     pub fn is_empty(&self) -> bool {
-        !self.holds_values
+        !self.series.holds_values
+    }
+
+    fn is_unused(&self) -> bool {
+        self.is_empty() && !self.holds_text
     }
 
     /// Adds a cell, unless it is text among numbers or a number among text.
-    fn push(&mut self, text: &str, line: usize) -> bool {
+    fn push(&mut self, text: &str, line: usize, is_held: bool) -> bool {
         let cell = Cell::parse(text);
         if !self.holds_text {
             self.text_line = line;
         }
         self.holds_times |= matches!(cell, Cell::Time(_));
         self.holds_text |= cell == Cell::Text;
-        self.holds_values |= cell.is_value();
+        self.series.holds_values |= cell.is_value();
         if let Cell::Number(_) = cell {
             self.separators.observe(text);
         }
-        self.values.push(match cell {
-            Cell::Number(value) | Cell::Time(value) => value,
-            Cell::Missing | Cell::Text => f64::NAN,
-        });
-        !(self.holds_text && self.holds_values)
+        self.series.decimals.observe(cell.value());
+        if is_held {
+            self.series.start.push(cell.value());
+        }
+        !(self.holds_text && self.series.holds_values)
     }
 }
 
-impl<'a> Table<'a> {
-    pub fn parse(text: &'a str, draft: &mut Draft) -> Result<Self> {
-        Self::parse_below(text, 0, draft)
-    }
+/// What the lines so far have shown.
+struct Parser {
+    layout: Layout,
+    /// How many columns the heading names. Rows may leave out those that most rows lack.
+    named: usize,
+    columns: Vec<Column>,
+    /// The number of the last line, and how many lines were rows.
+    line: usize,
+    num_rows: u64,
+    num_held: usize,
+    /// A faulty line is an error only if rows of numbers follow it.
+    fault: Option<(usize, String)>,
+    after_empty_row: bool,
+    skips_rows: bool,
+}
 
-    /// Parses a text that starts `lines_above` lines into its file.
-    pub fn parse_below(text: &'a str, lines_above: usize, draft: &mut Draft) -> Result<Self> {
-        let Some(layout) = Layout::find(text) else {
-            bail!(Malformed, "the file holds no rows of samples");
-        };
-        Self::with_layout(text, layout, lines_above, draft)
-    }
-
-    pub fn with_layout(
-        text: &'a str,
-        layout: Layout,
-        lines_above: usize,
-        draft: &mut Draft,
-    ) -> Result<Self> {
+impl Parser {
+    /// Takes the lines of the start or, with `later`, of a stretch whose numbers are not held.
+    fn take<'a>(
+        &mut self,
+        lines: impl Iterator<Item = &'a str>,
+        later: Option<&Rest>,
+    ) -> Result<()> {
         let Layout {
-            delimiter,
-            first_line,
-            width,
-            ..
-        } = layout;
-        limits::check("columns", width, limits::CHANNELS)?;
-        let is_blank = |line: &str| split(line, delimiter).all(str::is_empty);
-        let heading = lines(text)
-            .take(first_line)
-            .filter(|line| !is_blank(line))
-            .collect();
-        let mut columns: Vec<Column> = Vec::new();
+            delimiter, width, ..
+        } = self.layout;
+        let skipped = later.map_or(0, |rest| rest.skipped_columns);
         let mut cells = Vec::new();
-        // A faulty line is an error only if rows of numbers follow it.
-        let (mut fault, mut after_empty_row) = (None, false);
-        for (number, line) in (lines_above + 1..).zip(lines(text)).skip(first_line) {
-            cells.clear();
-            cells.extend(split(line, delimiter).take(2 * limits::CHANNELS));
-            let filled = cells
-                .iter()
-                .rposition(|cell| !cell.is_empty())
-                .map_or(0, |k| k + 1);
+        for line in lines {
+            self.line += 1;
+            let filled = split_row(line, delimiter, skipped, &mut cells);
             if filled == 0 {
-                after_empty_row |= cells.len() >= width;
-                continue;
-            } else if line.starts_with('#') && Cell::parse(cells[0]) == Cell::Text {
+                self.after_empty_row |= cells.len() >= width.max(1);
                 continue;
             }
-            if columns.is_empty() {
-                columns.resize_with(cells.len().max(width), Column::default);
+            if self.columns.is_empty() {
+                self.columns
+                    .resize_with(cells.len().max(width), Column::default);
             }
             let is_row = cells.iter().any(|cell| Cell::parse(cell).is_value())
                 || cells.iter().all(|cell| Cell::parse(cell) == Cell::Missing);
             // Trailing delimiters may come and go, but a column with cells is in every row.
-            let is_unused = |column: &Column| column.is_empty() && !column.holds_text;
-            let is_short = cells.len() < width || !columns.iter().skip(cells.len()).all(is_unused);
-            match fault {
-                Some((number, cause)) if is_row => bail!(Malformed, "line {number} {cause}"),
+            let is_ragged = filled > self.columns.len()
+                || !self.columns.iter().skip(cells.len()).all(Column::is_unused);
+            let may_be_ragged =
+                || filled.max(self.columns.len()) <= self.named && corrections::apply();
+            match &self.fault {
+                Some((line, cause)) if is_row => bail!(Malformed, "line {line} {cause}"),
                 Some(_) => {}
-                None if !is_row => fault = Some((number, "is text amid the samples".into())),
-                None if is_short || filled > columns.len() => {
-                    fault = Some((
-                        number,
-                        format!("has {filled} values, unlike the rows before it"),
-                    ));
+                None if !is_row => {
+                    self.fault = Some((self.line, "is text amid the samples".into()))
                 }
-                None => {
-                    if std::mem::take(&mut after_empty_row) {
-                        draft.warn("empty rows amid the samples are skipped");
-                    }
-                    columns.truncate(cells.len());
-                    for (k, column) in columns.iter_mut().enumerate() {
-                        if !column.push(cells[k], number) {
-                            let number = column.text_line;
-                            bail!(
-                                Malformed,
-                                "line {number} has no plain number in column {}",
-                                k + 1
-                            );
-                        }
-                    }
+                None if cells.len() < width || is_ragged && !may_be_ragged() => {
+                    let cause = format!("has {filled} values, unlike the rows before it");
+                    self.fault = Some((self.line, cause));
                 }
+                None => self.push(&cells, filled, later.is_none())?,
             }
         }
-        if let Some((number, _)) = fault {
+        Ok(())
+    }
+
+    fn push(&mut self, cells: &[&str], filled: usize, is_held: bool) -> Result<()> {
+        self.skips_rows |= std::mem::take(&mut self.after_empty_row);
+        while self.columns.len() > cells.len() && self.columns.pop_if(|c| c.is_unused()).is_some() {
+        }
+        while self.columns.len() < filled {
+            let mut column = Column::default();
+            column.series.start = vec![f64::NAN; self.num_held];
+            self.columns.push(column);
+        }
+        for (k, column) in self.columns.iter_mut().enumerate() {
+            if !column.push(cells.get(k).unwrap_or(&""), self.line, is_held) {
+                let line = column.text_line;
+                bail!(
+                    Malformed,
+                    "line {line} has no plain number in column {}",
+                    k + 1
+                );
+            }
+        }
+        self.num_rows += 1;
+        self.num_held += usize::from(is_held);
+        Ok(())
+    }
+}
+
+impl<'a> Table<'a> {
+    pub fn parse(text: &'a Text, draft: &mut Draft) -> Result<Self> {
+        Self::parse_below(text, &text.start, 0, draft)
+    }
+
+    /// Parses a text from `start` on, which is the end of its start after `lines_above` lines.
+    pub fn parse_below(
+        text: &Text,
+        start: &'a str,
+        lines_above: usize,
+        draft: &mut Draft,
+    ) -> Result<Self> {
+        let Some(layout) = Layout::find(start) else {
+            bail!(Malformed, "the file holds no rows of samples");
+        };
+        Self::with_layout(start, text.rest.as_ref(), layout, lines_above, draft)
+    }
+
+    pub fn with_layout(
+        start: &'a str,
+        rest: Option<&Rest>,
+        layout: Layout,
+        lines_above: usize,
+        draft: &mut Draft,
+    ) -> Result<Self> {
+        let delimiter = layout.delimiter;
+        limits::check("columns", layout.width, limits::CHANNELS)?;
+        let is_blank = |line: &str| split(line, delimiter).all(str::is_empty);
+        let heading: Vec<&str> = lines(start)
+            .take(layout.first_line)
+            .filter(|line| !is_blank(line))
+            .collect();
+        // Between spaces nothing tells which cell is absent.
+        let labels = heading.last().filter(|_| delimiter != b' ');
+        let mut parser = Parser {
+            layout,
+            named: labels.map_or(0, |line| split_row(line, delimiter, 0, &mut Vec::new())),
+            columns: Vec::new(),
+            line: lines_above + layout.first_line,
+            num_rows: 0,
+            num_held: 0,
+            fault: None,
+            after_empty_row: false,
+            skips_rows: false,
+        };
+        parser.take(lines(start).skip(layout.first_line), None)?;
+        if let Some(rest) = rest {
+            let mut stretches = Vec::new();
+            rest.for_each(|bytes, text| {
+                let first = parser.num_rows;
+                parser.take(lines(text), Some(rest))?;
+                if parser.num_rows > first {
+                    stretches.push((bytes, first..parser.num_rows));
+                }
+                Ok(())
+            })?;
+            let rows = Arc::new(Rows {
+                text: rest.clone(),
+                delimiter,
+                stretches,
+            });
+            for (k, column) in parser.columns.iter_mut().enumerate() {
+                column.series.later = Some((rows.clone(), k));
+            }
+        }
+        if parser.skips_rows {
+            draft.warn("empty rows amid the samples are skipped");
+        }
+        if let Some((line, _)) = parser.fault {
             draft.warn(format!(
-                "the table ends at line {number}, which is not a whole row of samples"
+                "the table ends at line {line}, which is not a whole row of samples"
             ));
         }
+        let columns = parser.columns;
         if let Some(k) = columns
             .iter()
             .position(|column| column.separators.are_ambiguous())
@@ -296,7 +237,7 @@ impl<'a> Table<'a> {
     }
 
     /// The numbers of each column up to the last that has any, for formats without labels or times.
-    pub fn into_numbers(mut self) -> Result<Vec<Vec<f64>>> {
+    pub fn into_numbers(mut self) -> Result<Vec<Series>> {
         if let Some(k) = self
             .columns
             .iter()
@@ -308,7 +249,7 @@ impl<'a> Table<'a> {
         Ok(self
             .columns
             .into_iter()
-            .map(|column| column.values)
+            .map(|column| column.series)
             .collect())
     }
 }
@@ -318,7 +259,8 @@ mod tests {
     use super::*;
 
     fn numbers(text: &str) -> Result<Vec<Vec<f64>>> {
-        Table::parse(text, &mut Draft::default())?.into_numbers()
+        let columns = Table::parse(&text.into(), &mut Draft::default())?.into_numbers()?;
+        Ok(columns.into_iter().map(|series| series.start).collect())
     }
 
     #[test]

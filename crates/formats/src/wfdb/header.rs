@@ -5,7 +5,7 @@ use crate::dates::Order;
 use crate::draft::Draft;
 use crate::encoding::{lines, number};
 use crate::error::Result;
-use crate::{Channel, Options, limits};
+use crate::{Channel, Options, corrections, limits};
 
 const DEFAULT_RATE_HZ: f64 = 250.0;
 const DEFAULT_GAIN: f64 = 200.0;
@@ -144,7 +144,11 @@ impl<'a> Header<'a> {
     pub fn read_metadata(&self, draft: &mut Draft) {
         if let Some(date) = self.start.iter().find(|field| field.contains(['/', '-'])) {
             let time = self.start.iter().find(|field| field.contains(':'));
-            draft.acquired(date, time.unwrap_or(&""), Order::DayFirst);
+            let time = time.copied().unwrap_or("");
+            // WFDB leaves out the hours when they are 0, and never the seconds.
+            let lacks_hours = time.matches(':').count() == 1 && corrections::apply();
+            let hours = if lacks_hours { "0:" } else { "" };
+            draft.acquired(date, &format!("{hours}{time}"), Order::DayFirst);
         }
         let mut in_diagnoses = false;
         let comments = lines(self.text).filter_map(|line| line.trim().strip_prefix('#'));

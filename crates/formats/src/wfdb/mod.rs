@@ -85,7 +85,7 @@ pub fn read(source: &Source) -> Result<Recording> {
     let text = match beside {
         Some(name) => sidecar_text(source.folder, name)?,
         None if source.has_extension(&["dat", "mat"]) && !is_header(source) => {
-            return Err(crate::stray::unclaimed(source));
+            return Err(crate::non_ecg::unclaimed(source));
         }
         None => small_text(&*source.file)?,
     };

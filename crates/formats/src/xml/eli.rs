@@ -5,7 +5,7 @@ use crate::dates::Order;
 use crate::draft::Draft;
 use crate::error::Result;
 use crate::source::Source;
-use crate::{Channel, Recording, Samples};
+use crate::{Channel, Recording, Samples, corrections};
 
 pub fn detect(source: &Source) -> bool {
     has_root(source, "ECG") && mentions(source, "<CHANNEL")
@@ -74,6 +74,27 @@ fn read_metadata(root: Element, draft: &mut Draft) {
             "DOB" => draft.born(&value, Order::MonthFirst),
             _ => {}
         }
+    }
+    // The labels above are in the cart's language, and these attributes are not.
+    if let Some(subject) = root.find("SUBJECT") {
+        let id = subject.get("@ID");
+        if draft.metadata.patient_id.is_none() && !id.is_empty() && corrections::apply() {
+            draft.patient_id(&id);
+        }
+        draft.name(&subject.get("@LAST_NAME"));
+        draft.name(&subject.get("@FIRST_NAME"));
+        if draft.metadata.sex.is_none() {
+            draft.sex(&subject.get("@GENDER"));
+        }
+        let born = ["@DOB_XML", "@DOB"].map(|name| subject.get(name));
+        if let Some(born) = born.iter().find(|born| !born.is_empty()) {
+            let labelled = draft.birth_date;
+            draft.born(born, Order::MonthFirst);
+            draft.birth_date = draft.birth_date.or(labelled);
+        }
+    }
+    if draft.metadata.age_years.is_none() {
+        draft.age(&root.get("@AGE"), &root.get("@AGE_UNITS"));
     }
     let names = [
         "PR_DURATION",

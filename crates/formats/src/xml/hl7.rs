@@ -5,19 +5,10 @@ use crate::channel::units_per_mv;
 use crate::dates::{self, Order};
 use crate::draft::Draft;
 use crate::error::Result;
+use crate::findings::Findings;
 use crate::source::Source;
+use crate::timeline::{self, Piece};
 use crate::{Channel, Recording, Samples, limits};
-
-const MEASUREMENTS: [&str; 8] = [
-    "HEART_RATE",
-    "TIME_PD_PR",
-    "TIME_PD_QRS",
-    "TIME_PD_QT",
-    "TIME_PD_QTc",
-    "ANGLE_P_FRONT",
-    "ANGLE_QRS_FRONT",
-    "ANGLE_T_FRONT",
-];
 
 pub fn detect(source: &Source) -> bool {
     has_root(source, "AnnotatedECG")
@@ -154,15 +145,9 @@ fn join(mut sets: Vec<Set>, draft: &mut Draft) -> Result<(f64, Vec<(Channel, Sam
         .iter()
         .filter_map(|set| set.start_s)
         .fold(f64::INFINITY, f64::min);
-    let held: usize = sets
-        .iter()
-        .flat_map(|set| &set.signals)
-        .map(|(_, lead)| lead.len())
-        .sum();
-    let mut room = 16 * held;
     let is_single = sets.len() == 1;
-    let mut signals: Vec<(Channel, Samples)> = Vec::new();
-    for set in sets {
+    let mut pieces = Vec::new();
+    for (group, set) in sets.into_iter().enumerate() {
         if set.rate_hz != rate_hz {
             draft.warn("a group of leads with another sampling rate is left out");
             continue;
@@ -172,37 +157,14 @@ fn join(mut sets: Vec<Set>, draft: &mut Draft) -> Result<(f64, Vec<(Channel, Sam
         let delay = set
             .start_s
             .map_or(0, |start| ((start - origin_s) * rate_hz).round() as usize);
-
-        let earlier = signals.len();
-        for (channel, samples) in set.signals {
-            let same = signals[..earlier]
-                .iter()
-                .position(|(other, _)| *other == channel);
-            let gap = delay.saturating_sub(same.map_or(0, |k| signals[k].1.len()));
-            let Some(left) = room.checked_sub(gap) else {
-                bail!(
-                    TooLarge,
-                    "the groups of leads lie too far apart in time to be one recording"
-                );
-            };
-            room = left;
-            match (same.map(|k| &mut signals[k].1), samples) {
-                (Some(Samples::Counts(all)), Samples::Counts(counts)) => {
-                    all.resize(all.len().max(delay + counts.len()), Samples::MISSING);
-                    all[delay..delay + counts.len()].copy_from_slice(&counts);
-                }
-                (_, mut samples) => {
-                    if delay > 0 {
-                        draft.warn("the leads were not all recorded at the same time");
-                    }
-                    samples.delay(delay);
-                    signals.push((channel, samples));
-                    limits::check("leads", signals.len(), limits::CHANNELS)?;
-                }
-            }
-        }
+        pieces.extend(set.signals.into_iter().map(|(channel, samples)| Piece {
+            channel,
+            samples,
+            delay,
+            group,
+        }));
     }
-    Ok((rate_hz, signals))
+    Ok((rate_hz, timeline::place(pieces, draft)?))
 }
 
 fn read_metadata(root: Element, series: Element, draft: &mut Draft) {
@@ -239,30 +201,32 @@ fn read_metadata(root: Element, series: Element, draft: &mut Draft) {
     ]);
 
     // The representative beat's measurements come first, because they are the global ones.
-    let mut values = [None; 8];
+    let mut findings = Findings::default();
     for holder in series.descendants("derivedSeries").take(10).chain([series]) {
         for set in holder
             .children("subjectOf")
             .flat_map(|of| of.children("annotationSet"))
         {
-            read_annotations(set, !holder.is("series"), &mut values, draft);
+            read_annotations(set, !holder.is("series"), &mut findings, draft);
         }
     }
-    draft.measurements(values);
+    for observation in root.descendants("relatedObservation") {
+        let (code, unit) = (
+            observation.get("code/@code"),
+            observation.get("value/@unit"),
+        );
+        findings.add(&code, observation.number("value/@value"), &unit);
+    }
+    draft.measurements(findings.values());
 }
 
-fn read_annotations(
-    parent: Element,
-    is_derived: bool,
-    values: &mut [Option<f64>; 8],
-    draft: &mut Draft,
-) {
+fn read_annotations(parent: Element, is_derived: bool, findings: &mut Findings, draft: &mut Draft) {
     for annotation in parent
         .children("component")
         .flat_map(|c| c.children("annotation"))
     {
         let code = annotation.get("code/@code");
-        let name = code.split_once("ECG_").map_or("", |(_, name)| name);
+        let name = code.split_once("ECG_").map_or(&code[..], |(_, name)| name);
         let mut boundaries = annotation
             .children("support")
             .flat_map(|s| s.descendants("boundary"));
@@ -271,17 +235,10 @@ fn read_annotations(
             continue;
         } else if name == "INTERPRETATION_STATEMENT" {
             draft.statement(&annotation.get("value"));
-        } else if let Some(k) = MEASUREMENTS
-            .iter()
-            .position(|m| m.eq_ignore_ascii_case(name))
-        {
-            let per_unit = if annotation.get("value/@unit") == "s" {
-                1000.0
-            } else {
-                1.0
-            };
-            values[k] = values[k].or(annotation.number("value/@value").map(|n| n * per_unit));
+        } else {
+            let unit = annotation.get("value/@unit");
+            findings.add(name, annotation.number("value/@value"), &unit);
         }
-        read_annotations(annotation, is_derived, values, draft);
+        read_annotations(annotation, is_derived, findings, draft);
     }
 }

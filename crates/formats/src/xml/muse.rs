@@ -6,7 +6,8 @@ use crate::dates::Order;
 use crate::draft::Draft;
 use crate::error::Result;
 use crate::source::Source;
-use crate::{Channel, Options, Recording, Samples};
+use crate::timeline::{self, Piece};
+use crate::{Channel, Options, Recording, Samples, corrections};
 
 pub fn detect(source: &Source) -> bool {
     has_root(source, "RestingECG")
@@ -33,10 +34,22 @@ pub fn read(source: &Source) -> Result<Recording> {
     }
     let exponent = rhythm.optional("SampleExponent")?.unwrap_or(0.0);
     let rate_hz = rhythm.required("SampleBase")? * 10f64.powf(exponent);
-    let signals = rhythm
-        .children("LeadData")
+    let leads = || rhythm.children("LeadData");
+    let mut signals: Vec<_> = leads()
         .map(|lead| read_lead(lead, source.options, &mut draft))
         .collect::<Result<_>>()?;
+    let start_s = |lead: Element| lead.number("LeadTimeOffset").unwrap_or(0.0) / 1000.0;
+    let delays = timeline::delays(&leads().map(start_s).collect::<Vec<_>>(), rate_hz);
+    if delays.iter().any(|&delay| delay > 0) && corrections::apply() {
+        let piece = |((channel, samples), delay)| Piece {
+            channel,
+            samples,
+            delay,
+            group: 0,
+        };
+        let pieces = signals.into_iter().zip(delays).map(piece).collect();
+        signals = timeline::place(pieces, &mut draft)?;
+    }
     read_metadata(root, &mut draft);
     draft.finish(rate_hz, signals)
 }
@@ -53,11 +66,16 @@ fn read_lead(lead: Element, options: &Options, draft: &mut Draft) -> Result<(Cha
     let per_mv = match units_per_mv(&unit) {
         Some(per_mv) => per_mv,
         None if unit.is_empty() => draft.customary_per_mv(options, 1000.0),
-        None => bail!(
-            Malformed,
-            "lead {label} is in `{unit:.20}`, which is no voltage"
-        ),
+        None => options.required_per_mv().map_err(|_| {
+            error!(
+                Ambiguous,
+                "lead {label} is in `{unit:.20}`, which is no known unit of voltage: give --units"
+            )
+        })?,
     };
+    if lead.get("LeadOff").eq_ignore_ascii_case("true") {
+        draft.warn(format!("the device reports that lead {label} came off"));
+    }
     let bytes = lead.base64("WaveFormData")?;
     if let Some(stated) = lead.number("LeadDataCRC32").filter(|&crc| crc != 0.0) {
         let mut crc = flate2::Crc::new();

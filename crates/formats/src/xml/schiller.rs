@@ -5,6 +5,7 @@ use crate::channel::units_per_mv;
 use crate::dates::Order;
 use crate::draft::Draft;
 use crate::error::Result;
+use crate::findings::Findings;
 use crate::source::Source;
 use crate::{Channel, Recording};
 
@@ -57,12 +58,27 @@ pub fn read(source: &Source) -> Result<Recording> {
             samples,
         ));
     }
+    read_metadata(root, &mut draft);
+    draft.finish(rate_hz, signals)
+}
+
+fn read_metadata(root: Element, draft: &mut Draft) {
     draft.patient_id(&root.get("patdata/id"));
+    draft.name(&root.get("patdata/lastname"));
+    draft.name(&root.get("patdata/firstname"));
     draft.born(&root.get("patdata/birthdate"), Order::DayFirst);
     draft.sex(&root.get("patdata/gender"));
     draft.race(&root.get("patdata/ethnic"));
     if let Some(start) = root.find("examdescript/startdatetime") {
         draft.acquired(&start.get("date"), &start.get("time"), Order::DayFirst);
     }
-    draft.finish(rate_hz, signals)
+    // So spelt.
+    if let Some(device) = root.find("examdescript/aquiringdevice/hardware") {
+        draft.device(&[&device.get("vendor"), &device.get("model")]);
+    }
+    let mut findings = Findings::default();
+    for annotation in root.descendants("annotation_global") {
+        findings.add(&annotation.get("name"), annotation.number("value"), "");
+    }
+    draft.measurements(findings.values());
 }

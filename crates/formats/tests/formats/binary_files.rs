@@ -37,7 +37,7 @@ fn ishne() -> Vec<u8> {
 }
 
 /// EDF+D with a record of 80 samples at each onset.
-fn edf(onsets: [f64; 3], count: impl Fn(Lead, usize) -> i16) -> Vec<u8> {
+pub fn edf(onsets: [f64; 3], count: impl Fn(Lead, usize) -> i16) -> Vec<u8> {
     let mut text = format!(
         "{:8}{:80}{:80}04.05.2013.02.01{:8}{:44}{:8}{:8}{:4}",
         "0",
@@ -145,90 +145,96 @@ fn scp() -> Vec<u8> {
     [crc.to_le_bytes().to_vec(), rest].concat()
 }
 
-/// `syntax` is what follows `1.2.840.10008.1.2` in the transfer syntax.
-fn dicom(syntax: &str) -> Vec<u8> {
-    let is_big = syntax == ".2";
-    let short = |n: u16| {
-        if is_big {
-            n.to_be_bytes()
-        } else {
-            n.to_le_bytes()
+/// Its text is what follows `1.2.840.10008.1.2` in the transfer syntax.
+#[derive(Clone, Copy)]
+pub struct DicomWriter(pub &'static str);
+
+impl DicomWriter {
+    fn number(self, n: u32, width: usize) -> Vec<u8> {
+        match self.0 {
+            ".2" => n.to_be_bytes()[4 - width..].into(),
+            _ => n.to_le_bytes()[..width].into(),
         }
-        .to_vec()
-    };
-    let long = |n: u32| {
-        if is_big {
-            n.to_be_bytes()
-        } else {
-            n.to_le_bytes()
-        }
-        .to_vec()
-    };
-    let head = |tag: u32, vr: &str, length: u32| {
+    }
+
+    fn head(self, tag: u32, vr: &str, length: u32) -> Vec<u8> {
         let rest = match vr {
-            _ if syntax.is_empty() || vr.is_empty() => long(length),
-            "SQ" | "OW" => [vr.into(), short(0), long(length)].concat(),
-            _ => [vr.into(), short(length as u16)].concat(),
+            _ if self.0.is_empty() || vr.is_empty() => self.number(length, 4),
+            "SQ" | "OW" => [vr.into(), vec![0, 0], self.number(length, 4)].concat(),
+            _ => [vr.into(), self.number(length, 2)].concat(),
         };
-        [short((tag >> 16) as u16), short(tag as u16), rest].concat()
-    };
-    let element = |tag, vr, value: &[u8]| [&head(tag, vr, value.len() as u32), value].concat();
-    let sequence = |tag, items: &[Vec<u8>]| {
+        [self.number(tag >> 16, 2), self.number(tag, 2), rest].concat()
+    }
+
+    pub fn element(self, tag: u32, vr: &str, value: &[u8]) -> Vec<u8> {
+        [&self.head(tag, vr, value.len() as u32), value].concat()
+    }
+
+    pub fn sequence(self, tag: u32, items: &[Vec<u8>]) -> Vec<u8> {
         let items = items
             .iter()
-            .flat_map(|item| element(0xFFFE_E000, "", item))
-            .collect();
-        [head(tag, "SQ", u32::MAX), items, head(0xFFFE_E0DD, "", 0)].concat()
-    };
-    let code = |tag, value: &str| sequence(tag, &[element(0x0008_0100, "SH", value.as_bytes())]);
-    let channel = |number: u8| {
-        let texts = [
-            (0x003A_0210, "2.5 "),
-            (0x003A_0212, "2 "),
-            (0x003A_0213, "-50 "),
-        ];
-        let texts = texts
-            .map(|(tag, text)| element(tag, "DS", text.as_bytes()))
-            .concat();
+            .flat_map(|item| self.element(0xFFFE_E000, "", item));
         [
-            code(0x003A_0208, &format!("2:{number:<2}")),
-            code(0x003A_0211, "uV"),
-            texts,
+            self.head(tag, "SQ", u32::MAX),
+            items.collect(),
+            self.head(0xFFFE_E0DD, "", 0),
         ]
         .concat()
-    };
+    }
+
+    pub fn code(self, tag: u32, value: &str) -> Vec<u8> {
+        self.sequence(tag, &[self.element(0x0008_0100, "SH", value.as_bytes())])
+    }
+
+    pub fn channel(self, lead_code: u8) -> Vec<u8> {
+        [
+            self.code(0x003A_0208, &format!("2:{lead_code:<2}")),
+            self.code(0x003A_0211, "uV"),
+            self.element(0x003A_0210, "DS", b"2.5 "),
+            self.element(0x003A_0212, "DS", b"2 "),
+            self.element(0x003A_0213, "DS", b"-50 "),
+        ]
+        .concat()
+    }
+
+    pub fn file(self, mut body: Vec<u8>) -> Vec<u8> {
+        if self.0 == ".1.99" {
+            let mut encoder = flate2::write::DeflateEncoder::new(Vec::new(), Compression::fast());
+            encoder.write_all(&body).unwrap();
+            body = encoder.finish().unwrap();
+        }
+        let uid = format!("{:\0<22}", format!("1.2.840.10008.1.2{}", self.0));
+        [
+            &[0; 128][..],
+            b"DICM\x02\0\x10\0UI\x16\0",
+            uid.as_bytes(),
+            &body,
+        ]
+        .concat()
+    }
+}
+
+pub fn dicom(syntax: &'static str) -> Vec<u8> {
+    let writer = DicomWriter(syntax);
     let data: Vec<u8> = interleaved()
         .iter()
-        .flat_map(|&count| short((count + 10) as u16))
+        .flat_map(|&count| writer.number((count + 10) as u32, 2))
         .collect();
     let group = [
-        element(0x003A_0005, "US", &short(12)),
-        element(0x003A_0010, "UL", &long(LENGTH as u32)),
-        element(0x003A_001A, "DS", b"500 "),
-        sequence(0x003A_0200, &LEAD_CODES.map(channel)),
-        element(0x5400_1010, "OW", &data),
+        writer.element(0x003A_0005, "US", &writer.number(12, 2)),
+        writer.element(0x003A_0010, "UL", &writer.number(LENGTH as u32, 4)),
+        writer.element(0x003A_001A, "DS", b"500 "),
+        writer.sequence(0x003A_0200, &LEAD_CODES.map(|code| writer.channel(code))),
+        writer.element(0x5400_1010, "OW", &data),
     ];
-    let mut body = [
-        element(0x0008_002A, "DT", b"20200504130201"),
-        element(0x0010_0020, "LO", b"007 "),
-        element(0x0010_0040, "CS", b"F "),
-        element(0x0010_1010, "AS", b"040Y"),
-        sequence(0x5400_0100, &[group.concat()]),
-    ]
-    .concat();
-    if syntax == ".1.99" {
-        let mut encoder = flate2::write::DeflateEncoder::new(Vec::new(), Compression::fast());
-        encoder.write_all(&body).unwrap();
-        body = encoder.finish().unwrap();
-    }
-    let uid = format!("{:\0<22}", format!("1.2.840.10008.1.2{syntax}"));
-    [
-        &[0; 128][..],
-        b"DICM\x02\0\x10\0UI\x16\0",
-        uid.as_bytes(),
-        &body,
-    ]
-    .concat()
+    let body = [
+        writer.element(0x0008_002A, "DT", b"20200504130201"),
+        writer.element(0x0010_0020, "LO", b"007 "),
+        writer.element(0x0010_0040, "CS", b"F "),
+        writer.element(0x0010_1010, "AS", b"040Y"),
+        writer.sequence(0x5400_0100, &[group.concat()]),
+    ];
+    writer.file(body.concat())
 }
 
 /// Big-endian and without a preamble: a dominant beat, then the rhythm in two frames.

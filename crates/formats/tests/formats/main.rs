@@ -1,8 +1,11 @@
 //! Tests of the readers through the public interface.
 
+mod arrays;
 mod binary_files;
+mod corrections;
 mod detection;
 mod device_variants;
+mod long_text;
 mod messy_text;
 mod mutation;
 mod other_rates;
@@ -63,6 +66,7 @@ impl Case {
 
 fn cases() -> Vec<Case> {
     let groups = [
+        arrays::cases(),
         binary_files::cases(),
         text_files::cases(),
         wfdb::cases(),
@@ -74,7 +78,7 @@ fn cases() -> Vec<Case> {
 #[test]
 fn every_format_is_detected_and_gives_the_signal() {
     let mut untested = ecglake_formats::format_names();
-    assert_eq!(untested.len(), 26);
+    assert_eq!(untested.len(), 31);
     for case in cases() {
         let name = &case.files[0].0;
         let mut recording = read_set(&case.files, &Options::default()).expect(name);
@@ -87,7 +91,8 @@ fn every_format_is_detected_and_gives_the_signal() {
         signal::assert_holds(&mut recording, case.mv_per_count, name);
         untested.retain(|&format| format != case.format);
     }
-    assert_eq!(untested, [""; 0]);
+    // One needs flags and the other has a single lead, so they have tests of their own.
+    assert_eq!(untested, ["npy", "apple_watch"]);
 }
 
 #[test]
@@ -142,6 +147,7 @@ fn metadata_is_read_wherever_a_format_has_it() {
     let with_patient = [
         "DICOM",
         "ISHNE",
+        "bdf",
         "cardiosoft_xml",
         "edf",
         "eli_xml",

@@ -5,7 +5,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use ecglake_formats::{Error, MemoryFolder, Options, companions, format_names, read};
 
-use crate::{Files, cases};
+use crate::{Files, arrays, cases, corrections, file};
 
 const WORDS: [&[u8]; 20] = [
     b"0",
@@ -75,12 +75,19 @@ fn exercise(files: Files, options: &Options) {
         files[0].0.clone(),
         files.iter().map(|file| file.1.len() as u64).sum::<u64>(),
     );
+    if let Ok(Some(collection)) = arrays::open(&files, None, &arrays::flags("uV")) {
+        assert_eq!(collection.members().count() as u64, collection.num_ecgs());
+        for position in [0, collection.num_ecgs() - 1] {
+            let outcome = (collection.read(position)).and_then(|mut one| one.samples.read(0..1));
+            assert!(!matches!(outcome, Err(Error::Io(_))), "{outcome:?}");
+        }
+    }
     let folder = MemoryFolder::from_iter(files);
     companions(&folder, &name);
     let outcome = read(&folder, &name, options).and_then(|mut recording| {
         let end = recording.num_samples;
         assert!(
-            end <= 1000 * size || recording.format == "wfdb_dat",
+            end <= 1000 * size || ["wfdb_dat", "hdf5"].contains(&recording.format),
             "{end} samples"
         );
         for range in [0..end.min(3000), end.saturating_sub(77)..end] {
@@ -128,15 +135,31 @@ pub fn is_chosen(format: &str) -> bool {
 
 fn formats_survive(wanted: impl Fn(&str) -> bool) {
     let plain = cases().into_iter().map(|case| (case.format, case.files));
+    let apple = corrections::APPLE_HEADING.to_owned() + &"12,5\n-3\n".repeat(50);
+    let others = [
+        ("apple_watch", file("ecg.csv", apple)),
+        ("generic_csv", corrections::dropout()),
+        ("DICOM", corrections::dicom_in_groups()),
+        ("npy", arrays::fixture("one.npy")),
+    ];
+    let many = ["hdf5", "hdf5", "npy", "npz"]
+        .into_iter()
+        .zip(arrays::MANY.map(arrays::fixture));
     plain
+        .chain(others)
+        .chain(many)
         .chain(crate::other_rates::files())
         .filter(|(format, _)| wanted(format) && is_chosen(format))
         .for_each(|(_, files)| survives(&files, 200));
 }
 
-const BINARY: [&str; 9] = [
+const BINARY: [&str; 13] = [
     "DICOM",
     "ISHNE",
+    "bdf",
+    "hdf5",
+    "npy",
+    "npz",
     "braveheart_mat",
     "edan_dat",
     "edf",

@@ -6,8 +6,8 @@ mod write;
 
 use std::ops::Range;
 
-use ecglake_analysis::{Ecg, LeadSet};
-use ecglake_formats::{Channel, OtherRate, Recording, Samples};
+use ecglake_analysis::{Ecg, LeadSet, Params};
+use ecglake_formats::{Channel, OtherRate, Recording, Samples, Selection};
 use ecglake_leads::{Lead, Leads};
 
 pub use identity::Identity;
@@ -104,43 +104,56 @@ impl Segment {
             .map_or(0, |(_, samples)| samples.len())
     }
 
-    /// The stored standard and Frank leads, in mV.
-    fn stored_leads(
-        &self,
-        wanted: impl Fn(Lead) -> bool,
-    ) -> impl Iterator<Item = (Lead, Vec<f64>)> {
-        self.channels.iter().filter_map(move |(channel, samples)| {
-            Some((
-                channel.lead.filter(|lead| wanted(*lead))?,
-                channel.values(samples),
-            ))
-        })
+    /// Every channel that may be an ECG, as it was recorded.
+    pub fn ecg(&self) -> Result<Ecg, ecglake_analysis::Error> {
+        let channels = self
+            .channels
+            .iter()
+            .map(|(channel, _)| channel.may_be_ecg());
+        self.ecg_of(&Vec::from_iter(channels), usize::MAX)
     }
 
-    /// The ECG as analysis gets it.
-    pub fn ecg(&self) -> Result<Ecg, ecglake_analysis::Error> {
-        let has = |lead| {
-            self.channels
-                .iter()
-                .any(|(channel, _)| channel.lead == Some(lead))
+    /// The ECG as analysis gets it: the channels that are known to be one and were recorded
+    /// together, unless the parameters name leads.
+    pub fn ecg_to_analyze(&self, params: &Params) -> Result<Ecg, ecglake_analysis::Error> {
+        let selection = Selection::of(&self.channels, self.sample_rate_hz);
+        let names_leads = || {
+            let defaults = Params::default().entries();
+            (params.entries().into_iter().zip(defaults))
+                .any(|(own, default)| ["leads", "frank_leads"].contains(&own.0) && own != default)
         };
+        if (selection.together.is_some() || selection.channels.contains(&false)) && names_leads() {
+            return self.ecg();
+        }
+        // Positions count from the segment's start, so only the end is cut.
+        let end = selection
+            .together
+            .map_or(usize::MAX, |together| together.end);
+        self.ecg_of(&selection.channels, end)
+    }
+
+    /// The chosen channels, up to the sample `end`.
+    fn ecg_of(&self, is_chosen: &[bool], end: usize) -> Result<Ecg, ecglake_analysis::Error> {
+        let chosen = || {
+            let pairs = self.channels.iter().zip(is_chosen);
+            pairs.filter_map(|(signal, is_chosen)| is_chosen.then_some(signal))
+        };
+        let has = |lead| chosen().any(|(channel, _)| channel.lead == Some(lead));
         let rederive = self.rederive_limb_leads && has(Lead::I) && has(Lead::II);
-        let cut = |mut mv: Vec<f64>| {
-            mv.truncate(
-                self.ecg_samples
-                    .map_or(usize::MAX, |count| count.max(0) as usize),
-            );
-            mv
-        };
-        let named = self.stored_leads(|lead| !(rederive && Lead::LIMB[2..].contains(&lead)));
-        let others = (self.channels.iter())
-            .filter(|(channel, _)| channel.lead.is_none() && channel.may_be_ecg());
-        let leads = LeadSet {
-            named: named.map(|(lead, mv)| (lead, cut(mv))).collect(),
-            others: others
-                .map(|(channel, samples)| (channel.label.clone(), cut(channel.values(samples))))
-                .collect(),
-        };
+        let end = (self.ecg_samples).map_or(end, |count| end.min(count.max(0) as usize));
+        let mut leads = LeadSet::from(Leads::default());
+        for (channel, samples) in chosen() {
+            let mv = || {
+                let mut mv = channel.values(samples);
+                mv.truncate(end);
+                mv
+            };
+            match channel.lead {
+                Some(lead) if rederive && Lead::LIMB[2..].contains(&lead) => {}
+                Some(lead) => leads.named.insert(lead, mv()),
+                None => leads.others.push((channel.label.clone(), mv())),
+            }
+        }
         Ecg::try_from_set(self.sample_rate_hz, leads)
     }
 
@@ -152,7 +165,10 @@ impl Segment {
             start_sample: self.start_sample,
             mv,
         };
-        let mut leads: Leads = self.stored_leads(|_| true).collect();
+        let stored = self.channels.iter();
+        let mut leads: Leads = stored
+            .filter_map(|(channel, samples)| Some((channel.lead?, channel.values(samples))))
+            .collect();
         leads.complete_limb_leads();
         let named = Lead::ALL
             .into_iter()

@@ -136,7 +136,7 @@ pub(super) fn functions(models: &Models) -> Vec<Arc<ScalarUDF>> {
                 Ok(Progress {
                     params: call.params_text.into(),
                     start: segment.start_sample,
-                    signals: stages::filter(&segment.ecg()?, call.params)?,
+                    signals: stages::filter(&segment.ecg_to_analyze(call.params)?, call.params)?,
                     detection: Detection::default(),
                     beats: Vec::new(),
                 })

@@ -19,7 +19,11 @@ const SIGNATURES: [(&[u8], &str); 13] = [
     (b"{\\rtf", "a document"),
 ];
 
-const EXTENSIONS: [(&str, &str); 6] = [
+const EXTENSIONS: [(&str, &str); 7] = [
+    (
+        "pkl pickle joblib pt pth",
+        "a Python pickle, which is never loaded",
+    ),
     ("pdf doc docx rtf odt ppt pptx htm html md", "a document"),
     ("png jpg jpeg gif bmp tif tiff svg", "a picture"),
     ("xls xlsx ods", "a spreadsheet"),
@@ -32,9 +36,39 @@ const EXTENSIONS: [(&str, &str); 6] = [
 ];
 
 /// Extensions that promise an ECG.
-const ECG_EXTENSIONS: [&str; 10] = [
-    "hea", "dat", "scp", "dcm", "edf", "mwf", "mfer", "ecg", "rdt", "mrq",
+const ECG_EXTENSIONS: [&str; 15] = [
+    "hea", "dat", "scp", "dcm", "edf", "bdf", "mwf", "mfer", "ecg", "rdt", "mrq", "hdf5", "h5",
+    "npy", "npz",
 ];
+
+/// Formats that hold ECGs and are not read: the signature, the extensions and the name.
+const UNREAD: [(&[u8], &str, &str); 10] = [
+    (b"ALIVE\0", "atc", "AliveCor Kardia (.atc)"),
+    (b"VITA\x03\0", "vital", "VitalDB (.vital)"),
+    (b"GDF ", "gdf", "GDF"),
+    (b"Brain Vision Data Exchange Header", "vhdr", "BrainVision"),
+    (b"CFWB", "adicht adibin", "LabChart"),
+    (b"TDSm", "tdms", "LabVIEW TDMS"),
+    (b"XDF:", "xdf", "XDF"),
+    (b"ABF2", "abf", "Axon ABF"),
+    (b"", "acq", "BIOPAC AcqKnowledge"),
+    (b"", "smr smrx", "CED Spike2"),
+];
+
+/// The error for a file in a format that is known to hold ECGs, but is not read.
+pub fn unread(source: &Source) -> Option<Error> {
+    let is_binary = !encoding::is_text(&source.head_text);
+    let (.., name) = UNREAD.iter().find(|(signature, extensions, _)| {
+        let is_signed = !signature.is_empty() && source.head.starts_with(signature);
+        let is_named = (extensions.split(' ')).any(|extension| source.has_extension(&[extension]));
+        // Text can start with a short signature by chance.
+        is_signed && (is_binary || is_named) || is_named && is_binary
+    })?;
+    Some(error!(
+        Unsupported,
+        "the format {name} is not read; export the recording as EDF, WFDB or CSV"
+    ))
+}
 
 /// What the file is, if its name alone rules out an ECG.
 pub fn by_name(name: &str) -> Option<&'static str> {
