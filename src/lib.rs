@@ -21,6 +21,7 @@
     allow(dead_code, reason = "only an executor does what a job sends to it")
 )]
 
+mod amend;
 mod analyze;
 #[doc(hidden)]
 pub mod cli;

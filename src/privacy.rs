@@ -11,6 +11,8 @@ use crate::Error;
 
 const SHORTEST_SECRET: usize = 16;
 const OLDEST_YEARS: f64 = 90.0;
+/// From this age on, only whole years are kept.
+const WHOLE_YEARS_FROM: f64 = 2.0;
 /// Dates move back by a whole number of days in this range.
 const SHIFT_DAYS: Range<u64> = 30..730;
 
@@ -91,29 +93,32 @@ impl Key {
         self.hash("ecg", "").into()
     }
 
+    /// How far dates move back for a patient id, or for the `ecg_id` of an ECG without one.
+    pub(crate) fn shift(&self, id: &str) -> TimeDelta {
+        let days =
+            SHIFT_DAYS.start + short(self.hash("shift", id)) % (SHIFT_DAYS.end - SHIFT_DAYS.start);
+        TimeDelta::days(days as i64)
+    }
+
     /// What may be kept of an ECG's metadata.
-    pub(crate) fn metadata(&self, source: Metadata, ecg_id: &str) -> Metadata {
-        let patient = source.patient_id.as_deref();
-        let days = SHIFT_DAYS.start
-            + short(self.hash("shift", patient.unwrap_or(ecg_id)))
-                % (SHIFT_DAYS.end - SHIFT_DAYS.start);
+    pub(crate) fn metadata(&self, source: Metadata, shift: TimeDelta) -> Metadata {
         Metadata {
-            patient_id: patient.map(|id| self.pseudonym(id)),
-            age_years: source.age_years.map(|age| age.min(OLDEST_YEARS)),
+            patient_id: source.patient_id.map(|id| self.pseudonym(&id)),
+            age_years: source.age_years.map(coarse_age),
             sex: source.sex,
             race: source
                 .race
                 .filter(|race| RACES.contains(&race.to_lowercase().as_str())),
             acquired_at: source
                 .acquired_at
-                .and_then(|time| time.checked_sub_signed(TimeDelta::days(days as i64))),
+                .and_then(|time| time.checked_sub_signed(shift)),
             device: None,
             measurements: source.measurements,
             statements: Vec::new(),
         }
     }
 
-    /// Drops the free text that a recording has outside its metadata.
+    /// Drops the free text in the labels and units of a recording's channels.
     pub(crate) fn without_free_text(&self, mut recording: Recording) -> Recording {
         let is_ecg = ecglake_formats::Selection::ecg_channels(&recording.channels);
         for (channel, is_ecg) in recording.channels.iter_mut().zip(is_ecg) {
@@ -124,7 +129,6 @@ impl Key {
             }
         }
         Recording {
-            warnings: Vec::new(),
             samples: Box::new(Scrubbed(self.clone(), recording.samples)),
             ..recording
         }
@@ -145,6 +149,21 @@ impl Key {
             channel.unit = "unknown".into();
         }
     }
+}
+
+/// An age that does not give the birth date away: whole months up to three, then
+/// whole quarters up to two years, then whole years up to 90.
+pub(crate) fn coarse_age(years: f64) -> f64 {
+    if years >= WHOLE_YEARS_FROM {
+        return years.floor().min(OLDEST_YEARS);
+    }
+    // A twelfth of a year, times twelve, must not fall short of a month.
+    let months = (years * 12.0 + 1e-9).floor();
+    (if months < 3.0 {
+        months
+    } else {
+        months - months % 3.0
+    }) / 12.0
 }
 
 struct Scrubbed(Key, Box<dyn SampleReader>);

@@ -1,10 +1,11 @@
 //! Takes ECGs, or what was found in them, out of every table that has them.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 
 use anyhow::Result;
 
 use crate::lake::edit::Among;
+use crate::lake::files::StoredFile;
 use crate::lake::runs::{RunExt, run_of};
 use crate::lake::signals::signals_named;
 use crate::lake::table::Table;
@@ -12,10 +13,46 @@ use crate::lake::writer::Writer;
 use crate::monitor::remove_monitoring;
 use crate::tasks::{Running, Trim};
 
-/// Removes these ECGs from every table but `files`.
+/// Removes every trace of these ECGs: also their reviews, the rows of their files, and those
+/// of archives that hold no other ECG.
 pub(crate) fn remove_ecgs(lake: &mut Writer, ids: &HashSet<String>) -> Result<()> {
+    let files = lake.files_among(Among::ids(ids))?;
+    let around = files.iter().flat_map(StoredFile::enclosing);
+    let around = around.map(str::to_owned).collect();
+    retire_ecgs(lake, ids)?;
+    for table in [Table::Reviews, Table::Replaced] {
+        lake.remove_rows(table, Among::ids(ids))?;
+    }
+    remove_emptied_archives(lake, &around)
+}
+
+/// Removes those of the `paths` that are archives without an ECG, and their other members,
+/// from `files` and `errors`. An archive is often named for its patient.
+pub(crate) fn remove_emptied_archives(lake: &mut Writer, paths: &HashSet<String>) -> Result<()> {
+    let archives = lake.files_among(Among::paths(paths))?.into_iter();
+    let mut emptied: HashMap<_, _> = archives
+        .filter(|archive| archive.ecg_id.is_none())
+        .map(|archive| (archive.path.clone(), vec![archive.path]))
+        .collect();
+    if emptied.is_empty() {
+        return Ok(());
+    }
+    lake.for_each_file(|file| {
+        for archive in file.enclosing() {
+            if file.ecg_id.is_some() {
+                emptied.remove(archive);
+            } else if let Some(members) = emptied.get_mut(archive) {
+                members.push(file.path.clone());
+            }
+        }
+    })?;
+    lake.remove_files(&emptied.into_values().flatten().collect())
+}
+
+/// Removes these ECGs from every table but `reviews`, whose rows apply again if an ECG returns.
+pub(crate) fn retire_ecgs(lake: &mut Writer, ids: &HashSet<String>) -> Result<()> {
     remove_signals(lake, ids)?;
-    for table in [Table::Ecgs, Table::Annotations, Table::Reviews] {
+    for table in [Table::Ecgs, Table::Annotations, Table::Files] {
         lake.remove_rows(table, Among::ids(ids))?;
     }
     remove_monitoring(lake, ids)?;

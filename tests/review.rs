@@ -196,7 +196,7 @@ fn an_edit_changes_one_segment_of_a_long_recording() {
 }
 
 #[test]
-fn verdicts_are_undone_in_turn_and_go_with_their_ecg() {
+fn verdicts_are_undone_in_turn_and_apply_while_their_ecg_is_stored() {
     let (scratch, server, key) = reviewing();
     let standing = || scratch.rows("select verdict, note from verdicts");
     let rejection = json!({"action": "reject", "note": "It's noisy"});
@@ -221,7 +221,7 @@ fn verdicts_are_undone_in_turn_and_go_with_their_ecg() {
     // The file now holds another ECG.
     scratch.ok("simulate --to ecgs --hr 80");
     scratch.ok("run ecgs");
-    assert_eq!(scratch.count("reviews"), 0);
+    assert_eq!((scratch.count("reviews"), standing().len()), (3, 0));
     scratch.ok("verify");
 }
 

@@ -96,6 +96,8 @@ pub(super) enum Command {
         /// The run, such as default.v1
         name: String,
     },
+    /// Round down the exact ages that release 0.1 stored in a de-identified lake
+    CoarsenAges(LakeArg),
     /// Run a part of a cluster, on which --scheduler has work done
     #[command(subcommand)]
     Cluster(ClusterCommand),
@@ -148,7 +150,10 @@ pub(super) struct IngestArgs {
     /// Read unchanged files again too, as after a release that corrects a reader
     #[arg(long)]
     pub reread: bool,
-    /// Hash ids and paths, shift dates, cap ages at 90 and drop free text.
+    /// Take the patient id from each file's path: the first group of this regular expression
+    #[arg(long, value_name = "REGEX")]
+    pub patient_id_pattern: Option<String>,
+    /// Hash ids and paths, shift dates, coarsen ages and drop free text.
     /// The key comes from --key-file or ECGLAKE_KEY
     #[arg(long)]
     pub deidentify: bool,

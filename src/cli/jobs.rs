@@ -76,6 +76,19 @@ pub(super) fn run(
     })
 }
 
+pub(super) fn coarsen_ages(lake: &LakeArg, console: &Console) -> Result<Done> {
+    let lake = Lake::open(&lake.lake)?;
+    if !console.confirm("Exact ages cannot be brought back. Round them down?")? {
+        anyhow::bail!("nothing was changed");
+    }
+    let count = lake.coarsen_ages(console)?;
+    console.report(format!("{count} ages rounded down\n"));
+    if count > 0 {
+        console.report("`ecglake analyze` analyses those ECGs again, for each run that you name\n");
+    }
+    Ok(Done::Fully)
+}
+
 fn preview(lake: &Lake, run: String, console: &Console) -> Result<()> {
     let rows = lake
         .session(&SessionOptions {
@@ -110,6 +123,7 @@ impl IngestArgs {
             lead_order: self.lead_order.as_ref().map(leads),
             retry_errors: job.retry_errors,
             reread: self.reread,
+            patient_id_pattern: self.patient_id_pattern.clone(),
             deidentify: self
                 .deidentify
                 .then(|| key(self.key_file.as_deref())?.ok_or_else(no_key))

@@ -104,6 +104,7 @@ fn run(command: Command) -> Result<Done> {
             dry_run,
         } => upkeep::delete(&session, &condition, dry_run, &console),
         Command::RemoveRun { lake, name } => upkeep::remove_run(&lake, &name, &console),
+        Command::CoarsenAges(lake) => jobs::coarsen_ages(&lake, &console),
         Command::Sql(args) => query::sql(&args, &console),
         Command::Export(args) => query::export(&args, &console),
         Command::Convert(args) => query::convert(&args, &console),

@@ -57,9 +57,10 @@ pub(super) fn repair(lake: &LakeArg, console: &Console) -> Result<Done> {
     Ok(Done::Fully)
 }
 
-/// Shows `visit` the id and the patient of every ECG.
+/// Shows `visit` the id and the patient of every ECG, replaced ones with reviews included.
 fn for_each_ecg(session: &Session, mut visit: impl FnMut(&str, Option<&str>)) -> Result<()> {
-    for part in session.snapshot.manifest.parts_of(Table::Ecgs) {
+    let parts = |table| session.snapshot.manifest.parts_of(table);
+    for part in parts(Table::Ecgs).chain(parts(Table::Replaced)) {
         let rows = session.snapshot.open(part)?;
         rows.select(&["ecg_id", "patient_id"])?.for_each(|batch| {
             let rows = texts(&batch, "ecg_id")?
@@ -143,7 +144,7 @@ pub(super) fn delete(
 ) -> Result<Done> {
     let (ids, owners) = afresh(|| {
         let session = args.open()?;
-        let ids = session.ids_where(condition)?;
+        let ids = &session.ids_where(condition)? | &session.replaced_where(condition)?;
         if ids.is_empty() {
             let warning = format!("no ECG meets the condition. {}", hint(&session, condition)?);
             // A withdrawal that could never have matched must not pass for done.

@@ -21,7 +21,7 @@ use super::{Held, Host, Place};
 use crate::error::describe;
 use crate::lake::manifest::{Manifest, Part};
 use crate::lake::snapshot::Snapshot;
-use crate::sql::help::pseudonym;
+use crate::sql::help::pseudonyms;
 use crate::sql::subjects::Subjects;
 use crate::sql::unfold::UnfoldExec;
 
@@ -73,8 +73,8 @@ impl Codec {
             (Needs::Network(onnx), Some(host)) => {
                 ecglake_udfs::functions(&host.models(Some(&onnx))?)
             }
-            (Needs::Key(_), None) => vec![pseudonym(None).into()],
-            (Needs::Key(check), Some(host)) => vec![pseudonym(host.key(check.as_deref())?).into()],
+            (Needs::Key(_), None) => pseudonyms(None),
+            (Needs::Key(check), Some(host)) => pseudonyms(host.key(check.as_deref())?),
             (Needs::Subjects(..), None) => Arc::new(Subjects::new(&Snapshot::empty()))
                 .functions()
                 .into(),

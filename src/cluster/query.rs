@@ -33,7 +33,7 @@ use super::{Cluster, Host, MESSAGE_BYTES, Place};
 use crate::lake::manifest::Manifest;
 use crate::lake::snapshot::Snapshot;
 use crate::lake::table::Table;
-use crate::sql::help::pseudonym;
+use crate::sql::help::pseudonyms;
 use crate::sql::scan::LAKE_URL;
 use crate::sql::subjects::Subjects;
 use crate::store::Store;
@@ -125,7 +125,7 @@ impl Queries {
             )?;
         }
         let check = options.key.as_ref().map(|key| key.check());
-        codec.declare(&[pseudonym(None).into()], &Needs::Key(check))?;
+        codec.declare(&pseudonyms(None), &Needs::Key(check))?;
         let ecgs = session.snapshot.manifest.parts_of(Table::Ecgs).cloned();
         codec.declare(
             &Arc::new(Subjects::new(&session.snapshot)).functions(),

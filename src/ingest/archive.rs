@@ -100,22 +100,28 @@ pub(super) fn unpack(
             .or_default()
             .push(member);
     }
-    let mut surroundings = Surroundings {
+    let surroundings = Surroundings {
         csv_params: outer.surroundings.csv_params.clone(),
         depth: outer.surroundings.depth + 1,
         expansion: Some(allowance as f64 / total as f64),
     };
-    let mut listings = Vec::new();
+    let (mut listings, mut csv_params) = (Vec::new(), BTreeMap::new());
     for (folder, entries) in folders {
+        let mut above = folder.rmatch_indices('/').map(|(end, _)| &folder[..end]);
+        let nearest = above.find_map(|parent| csv_params.get(parent));
+        let surroundings = Surroundings {
+            csv_params: nearest.or(surroundings.csv_params.as_ref()).cloned(),
+            ..surroundings
+        };
         let listing = Listing::new(
             outer.path_of(entry) + &folder,
             entries,
             container.clone(),
-            surroundings.clone(),
+            surroundings,
             &outer.setup,
         );
-        if let Some(params) = listing.find(CSV_PARAMS).filter(|_| folder.is_empty()) {
-            surroundings.csv_params = Some(source::read_params(&*listing.open(params)?)?);
+        if let Some(params) = listing.find(CSV_PARAMS) {
+            csv_params.insert(folder, source::read_params(&*listing.open(params)?)?);
         }
         listings.push(listing);
     }

@@ -1,12 +1,17 @@
 //! Takes what was read, in the order of the listings, and enters it in the lake.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use anyhow::Result;
 
+use super::archive::Unpacked;
 use super::batch::Batch;
-use super::ledger::{Id, Known, Ledger};
+use super::cut_short::Extents;
+use super::holders::{Holders, Offer};
+use super::ledger::{Id, Ledger};
 use super::listing::Listing;
+use super::patients::{Partners, Supply};
 use super::plan::{Member, Unit, plan};
 use super::read::{Ecg, Found, Outcome, tasks};
 use super::source::Source;
@@ -19,6 +24,8 @@ use crate::workers::{Queue, Workers};
 
 /// Small folders are planned together until they have this many files.
 const PLAN_FILES: usize = 2048;
+/// A job without an ECG names up to this many kinds of skipped files.
+const NAMED_KINDS: usize = 5;
 
 enum Reading {
     Here(Queue<Vec<Outcome>>),
@@ -29,7 +36,15 @@ pub(super) struct Job<'a> {
     pub setup: Arc<Setup>,
     pub observer: &'a dyn Observer,
     workers: Workers,
+    sources: &'a [Source],
     ledger: Ledger,
+    holders: Holders,
+    partners: Partners,
+    extents: Extents,
+    /// The stored paths of the archives whose members are being entered, outermost first.
+    archives: Vec<String>,
+    /// How many skipped files there are of the first few kinds.
+    skipped: BTreeMap<String, u64>,
     pub summary: IngestSummary,
     // Declared before the writer, whose lock must outlast its uploads.
     pub batch: Batch,
@@ -59,24 +74,37 @@ impl Verdict {
 }
 
 impl<'a> Job<'a> {
-    pub fn new(lake: Writer, setup: Setup, observer: &'a dyn Observer) -> Result<Self> {
+    pub fn new(
+        lake: Writer,
+        setup: Setup,
+        supply: Option<Supply>,
+        sources: &'a [Source],
+        observer: &'a dyn Observer,
+    ) -> Result<Self> {
         let workers = Workers::start()?;
+        let ledger = Ledger::load(&lake.snapshot)?;
         Ok(Self {
-            setup: Arc::new(setup),
             observer,
-            ledger: Ledger::load(&lake.snapshot)?,
+            sources,
+            holders: Holders::new(sources, &lake, &ledger)?,
+            ledger,
+            partners: Partners::new(supply, setup.key(), &lake.snapshot)?,
+            extents: Extents::default(),
+            archives: Vec::new(),
+            skipped: BTreeMap::new(),
             summary: IngestSummary::default(),
             batch: Batch::new(workers.queue()),
+            setup: Arc::new(setup),
             workers,
             lake,
         })
     }
 
-    pub fn run(mut self, sources: &[Source]) -> Result<IngestSummary> {
+    pub fn run(mut self) -> Result<IngestSummary> {
         self.observer.begin("Reading files", None);
         let mut reading = self.begin_reading();
         let (mut folders, mut files) = (Vec::new(), 0);
-        for source in sources {
+        for source in self.sources {
             source.walk(&Arc::clone(&self.setup), &mut |listing| {
                 files += listing.entries.len();
                 folders.push(listing);
@@ -89,8 +117,49 @@ impl<'a> Job<'a> {
         }
         self.read(folders, &mut reading)?;
         self.finish(reading)?;
-        self.batch.commit(&mut self.lake, self.observer)?;
+
+        self.stage()?;
+        let (lake, ledger, summary) = (&mut self.lake, &self.ledger, &mut self.summary);
+        self.holders.remove_replaced(lake, ledger, summary)?;
+        let notices = self.partners.apply(self.sources, lake, ledger, summary)?;
+        self.commit()?;
+        for notice in notices.into_iter().chain(self.complaint_of_no_ecg()) {
+            self.observer.notice(&notice);
+        }
         Ok(self.summary)
+    }
+
+    fn stage(&mut self) -> Result<()> {
+        self.batch.stage(&mut self.lake, self.observer)?;
+        (self.holders).reconcile(&mut self.lake, &mut self.ledger, &mut self.summary)
+    }
+
+    fn commit(&mut self) -> Result<()> {
+        self.lake.commit()?;
+        self.batch.restart();
+        carry_on(self.observer)
+    }
+
+    fn complaint_of_no_ecg(&self) -> Option<String> {
+        let summary = &self.summary;
+        // An archive that was not opened may hold some.
+        let may_have_ecgs = summary.unchanged_archives > 0 && self.ledger.has_ecgs();
+        if summary.ecgs_found + summary.withdrawn > 0 || may_have_ecgs {
+            return None;
+        }
+        let kinds = (self.skipped.iter()).map(|(kind, count)| format!("{kind} ({count})"));
+        let kinds = match Vec::from_iter(kinds).join("; ") {
+            none if none.is_empty() => none,
+            kinds => format!(" Skipped were: {kinds}."),
+        };
+        let advice = if summary.files() == 0 {
+            "The sources hold no file."
+        } else if summary.failed + summary.failed_before > 0 {
+            "`select * from errors` says why files could not be read."
+        } else {
+            "Every file was skipped. If some are ECGs, name their format with --format."
+        };
+        Some(format!("Warning: No ECG was found. {advice}{kinds}"))
     }
 
     fn read(&mut self, folders: Vec<Listing>, reading: &mut Reading) -> Result<()> {
@@ -109,7 +178,12 @@ impl<'a> Job<'a> {
             }
         }
         let unchanged = self.summary.unchanged;
-        let units = plan(folders, &mut self.ledger, &mut self.summary);
+        let units = plan(
+            folders,
+            &mut self.ledger,
+            &mut self.partners,
+            &mut self.summary,
+        );
         self.setup.outage.check()?;
         self.observer.advance(self.summary.unchanged - unchanged);
         match reading {
@@ -148,7 +222,8 @@ impl<'a> Job<'a> {
             .batch
             .is_due(self.setup.batch_size.saturating_mul(batches))
         {
-            self.batch.commit(&mut self.lake, self.observer)?;
+            self.stage()?;
+            self.commit()?;
         }
         Ok(())
     }
@@ -156,28 +231,20 @@ impl<'a> Job<'a> {
     pub fn enter(&mut self, Outcome { unit, found, needs }: Outcome) -> Result<()> {
         self.setup.outage.check()?;
         carry_on(self.observer)?;
-        let held = unit.leader.known.as_ref().and_then(|known| known.holds);
+        let held = unit.held();
         let files = unit.entries().count() as u64;
         let verdict = match found {
             Found::Ecg(ecg) if self.ledger.is_withdrawn(&ecg.row.ecg_id) => None,
-            Found::Ecg(ecg) => Some(self.enter_ecg(*ecg, held)?),
-            Found::Archive(archive) => {
-                let mut reading = self.begin_reading();
-                self.read(archive.folders, &mut reading)?;
-                self.finish(reading)?;
-                match archive.damage {
-                    Some(reason) => Some(self.enter_failure(&unit, reason, false)),
-                    None => {
-                        self.summary.archives += 1;
-                        Some(Verdict::new(Status::Archive))
-                    }
-                }
-            }
+            Found::Ecg(ecg) => Some(self.enter_ecg(*ecg, &unit)?),
+            Found::Archive(archive) => Some(self.enter_archive(archive, &unit)?),
             Found::Skipped(what) if held.is_some() => {
                 Some(self.enter_failure(&unit, format!("it is no longer an ECG: {what}"), false))
             }
             Found::Skipped(what) => {
                 self.summary.skipped += 1;
+                if self.skipped.len() < NAMED_KINDS || self.skipped.contains_key(&what) {
+                    *self.skipped.entry(what.clone()).or_default() += 1;
+                }
                 Some(Verdict {
                     reason: self.setup.key().is_none().then_some(what),
                     ..Verdict::new(Status::Skipped)
@@ -188,6 +255,11 @@ impl<'a> Job<'a> {
             }
         };
 
+        if let Some(held) = held {
+            let kept = verdict.as_ref().and_then(|verdict| verdict.ecg_id.as_ref());
+            self.holders
+                .note_reading(&unit, held, kept == Some(&held.to_string()));
+        }
         match verdict {
             Some(verdict) => {
                 self.summary.companions += files - 1;
@@ -211,9 +283,50 @@ impl<'a> Job<'a> {
         Ok(())
     }
 
-    /// `held` is the ECG that the same file gave before.
-    fn enter_ecg(&mut self, Ecg { row, signal, anno }: Ecg, held: Option<Id>) -> Result<Verdict> {
-        let id = Id::parse(&row.ecg_id)?;
+    fn enter_archive(&mut self, archive: Unpacked, unit: &Unit) -> Result<Verdict> {
+        let path = self.setup.stored_path(unit.path());
+        let (ecgs_found, withdrawn) = (self.summary.ecgs_found, self.summary.withdrawn);
+        if archive.damage.is_none() {
+            self.ledger.open(Id::of(&path));
+        }
+        self.archives.push(path.clone());
+        let mut reading = self.begin_reading();
+        self.read(archive.folders, &mut reading)?;
+        self.finish(reading)?;
+        self.archives.pop();
+        if self.summary.withdrawn > withdrawn && self.summary.ecgs_found == ecgs_found {
+            self.batch.changes.emptied.insert(path);
+        }
+        Ok(match archive.damage {
+            Some(reason) => self.enter_failure(unit, reason, false),
+            None => {
+                self.summary.archives += 1;
+                Verdict::new(Status::Archive)
+            }
+        })
+    }
+
+    fn enter_ecg(&mut self, ecg: Ecg, unit: &Unit) -> Result<Verdict> {
+        let id = Id::parse(&ecg.row.ecg_id)?;
+        let (held, has_changed) = (unit.held(), unit.has_changed());
+        let known = unit.leader.known.as_deref();
+        let gave_ecg = known.is_some_and(|known| known.status == Status::Ecg);
+        if let Some(held) = held
+            && (has_changed || !gave_ecg)
+            && !self.ledger.is_stored(id)
+            && let Some(reason) = self.extents.refusal(&ecg, held, &mut self.lake)?
+        {
+            return Ok(self.enter_failure(unit, reason, false));
+        }
+        if gave_ecg && !has_changed && known.is_some_and(|known| known.hints != self.setup.hints) {
+            self.summary.read_with_other_flags += u64::from(held != Some(id));
+        }
+        self.summary.ecgs_found += 1;
+        self.partners.note(id, || unit.path(), Some(&ecg));
+
+        let Ecg {
+            row, signal, anno, ..
+        } = ecg;
         let verdict = Verdict {
             ecg_id: Some(row.ecg_id.clone()),
             format: Some(row.format.clone()),
@@ -231,25 +344,28 @@ impl<'a> Job<'a> {
                 None
             }
         };
+        let has_anno = anno.is_some();
         self.enter_annotation(id, &row.source_path, anno);
 
-        if held == Some(id) {
-            self.summary.unchanged += 1;
-            self.batch.changes.reread.push(row);
+        if !self.ledger.is_stored(id) {
+            self.ledger.store(id);
+            self.batch
+                .add_signal(&row, signal, &mut self.lake, self.observer)?;
+            self.summary.note_new(&row);
+            self.batch.changes.ecgs.push(row);
             return Ok(verdict);
         }
-        self.summary.replaced += u64::from(held.is_some());
-        let holders = self.ledger.holders.entry(id).or_default();
-        *holders += 1;
-        if *holders > 1 {
-            self.summary.duplicates += 1;
-            return Ok(verdict);
+        match held == Some(id) {
+            true => self.summary.unchanged += 1,
+            false => self.summary.duplicates += 1,
         }
-
-        self.batch
-            .add_signal(&row, signal, &mut self.lake, self.observer)?;
-        self.summary.ingested += 1;
-        self.batch.changes.ecgs.push(row);
+        if !self.ledger.is_new(id) {
+            self.holders.offer(Offer {
+                row,
+                is_correction: held == Some(id) && has_changed,
+                has_anno,
+            });
+        }
         Ok(verdict)
     }
 
@@ -281,11 +397,12 @@ impl<'a> Job<'a> {
 
     /// An ECG that the file gave before stays: bad input loses nothing.
     fn enter_failure(&mut self, unit: &Unit, mut reason: String, transient: bool) -> Verdict {
-        let held = unit.leader.known.as_ref().and_then(|known| known.holds);
-        if held.is_some() {
+        let (held, path) = (unit.held(), unit.path());
+        if let Some(held) = held {
             reason += "; the ECG that the file held before stays in the lake";
+            self.summary.ecgs_found += 1;
+            self.partners.note(held, || path.clone(), None);
         }
-        let path = unit.listing.path_of(unit.leader.entry);
         self.summary.note_failure(&path, &reason);
         let ecg_id = held.map(|id| id.to_string());
         self.report(self.setup.stored_path(path), ecg_id.clone(), reason);
@@ -320,11 +437,7 @@ impl<'a> Job<'a> {
         needs: Vec<u64>,
     ) {
         let source_path = self.setup.stored_path(listing.path_of(member.entry));
-        if let Some(known) = &member.known {
-            let kept = verdict
-                .as_ref()
-                .filter(|verdict| verdict.status != Status::Companion);
-            self.release(known, kept.and_then(|verdict| verdict.ecg_id.as_deref()));
+        if member.known.is_some() {
             self.batch.changes.outdated.insert(source_path.clone());
         }
         self.batch
@@ -345,24 +458,7 @@ impl<'a> Job<'a> {
                 }),
                 hints: self.setup.hints,
                 needs,
+                archives: (self.setup.key()).map_or(Vec::new(), |_| self.archives.clone()),
             }));
-    }
-
-    /// Lets go of the ECG that a file held, unless it is the one `kept`.
-    fn release(&mut self, known: &Known, kept: Option<&str>) {
-        let Some(id) = known
-            .holds
-            .filter(|id| Some(id.to_string().as_str()) != kept)
-        else {
-            return;
-        };
-        let holders = self.ledger.holders.entry(id).or_default();
-        *holders = holders.saturating_sub(1);
-        if *holders > 0 {
-            self.batch.changes.moved.insert(id.to_string());
-        } else {
-            self.ledger.annotations.remove(&id);
-            self.batch.changes.removed.insert(id.to_string());
-        }
     }
 }

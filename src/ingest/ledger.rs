@@ -55,8 +55,10 @@ pub(super) struct Ledger {
     /// By the hash of the stored path. A file leaves when this job meets it.
     files: HashMap<Id, Known>,
     met: HashSet<Id>,
-    /// How many files hold each ECG.
-    pub holders: HashMap<Id, u32>,
+    /// The archives that this job has listed to their end.
+    opened: HashSet<Id>,
+    /// The ECGs in the lake, and whether this job added them. None leaves before the job's end.
+    stored: HashMap<Id, bool>,
     /// The hashes of the path and of the text of each ECG's annotation.
     pub annotations: HashMap<Id, (Id, Id)>,
     withdrawn: HashSet<String>,
@@ -104,9 +106,7 @@ impl Ledger {
                     let holds = (status != Status::Companion && ids.is_valid(row))
                         .then(|| Id::parse(ids.value(row)))
                         .transpose()?;
-                    if let Some(id) = holds {
-                        *ledger.holders.entry(id).or_default() += 1;
-                    }
+                    ledger.stored.extend(holds.map(|id| (id, false)));
                     let known = Known {
                         status,
                         holds,
@@ -123,6 +123,19 @@ impl Ledger {
                 }
                 Ok(())
             })?;
+        }
+        // The two differ after a job that did not reach its end, or a repair.
+        let ecgs = || lake.manifest.parts_of(Table::Ecgs);
+        if ecgs().map(|part| part.rows).sum::<u64>() != ledger.stored.len() as u64 {
+            ledger.stored.clear();
+            for part in ecgs() {
+                lake.open(part)?.select(&["ecg_id"])?.for_each(|batch| {
+                    for id in texts(&batch, "ecg_id")?.iter().flatten() {
+                        ledger.stored.insert(Id::parse(id)?, false);
+                    }
+                    Ok(())
+                })?;
+            }
         }
         for part in lake.manifest.parts_of(Table::Annotations) {
             lake.open(part)?.for_each(|batch| {
@@ -164,6 +177,37 @@ impl Ledger {
     pub fn meet(&mut self, path: Id) -> Option<Known> {
         self.met.insert(path);
         self.files.remove(&path)
+    }
+
+    /// Notes that the file has no row any more.
+    pub fn forget(&mut self, path: Id) {
+        self.files.remove(&path);
+    }
+
+    pub fn open(&mut self, archive: Id) {
+        self.opened.insert(archive);
+    }
+
+    /// Whether this job has met every member that the archive has now.
+    pub fn was_opened(&self, archive: Id) -> bool {
+        self.opened.contains(&archive)
+    }
+
+    pub fn store(&mut self, ecg: Id) {
+        self.stored.insert(ecg, true);
+    }
+
+    pub fn is_stored(&self, ecg: Id) -> bool {
+        self.stored.contains_key(&ecg)
+    }
+
+    /// Whether this job stored the ECG.
+    pub fn is_new(&self, ecg: Id) -> bool {
+        self.stored.get(&ecg) == Some(&true)
+    }
+
+    pub fn has_ecgs(&self) -> bool {
+        !self.stored.is_empty()
     }
 
     pub fn is_withdrawn(&self, ecg_id: &str) -> bool {

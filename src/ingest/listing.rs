@@ -87,7 +87,7 @@ pub(super) enum Container {
 /// What a folder has from the source or archive around it.
 #[derive(Clone, Default)]
 pub(super) struct Surroundings {
-    /// The `generic_csv_params.csv` at the top of the source.
+    /// The nearest `generic_csv_params.csv` above the folder, or at the top of the source.
     pub csv_params: Option<Bytes>,
     /// How many archives enclose the folder.
     pub depth: usize,

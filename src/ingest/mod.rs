@@ -3,19 +3,26 @@
 mod archive;
 mod batch;
 mod content;
+mod cut_short;
+mod holders;
 mod job;
 mod ledger;
 mod listing;
+mod partial;
+mod patients;
 mod plan;
 mod read;
 pub(crate) mod remote;
 mod source;
 mod summary;
+mod vanished;
+mod warnings;
 
 use std::sync::LazyLock;
 
 use anyhow::{Result, bail};
 
+use crate::amend::has_exact_ages;
 use crate::error::usage;
 use crate::lake::rows::Status;
 use crate::lake::table::Table;
@@ -44,6 +51,8 @@ pub struct IngestOptions {
     /// Read every file, even if it has not changed. One that was read with hints is
     /// read again only with hints.
     pub reread: bool,
+    /// A regular expression whose first group, or whole match, in a file's path is the patient id.
+    pub patient_id_pattern: Option<String>,
     /// De-identify with this key. A lake has one key or none, for ever.
     pub deidentify: Option<Key>,
     /// The most ECGs in one commit, if not 4,096.
@@ -159,10 +168,17 @@ impl Lake {
         observer: &dyn Observer,
     ) -> crate::Result<IngestSummary> {
         let setup = Setup::new(options)?;
+        let supply = patients::Supply::new(options)?;
         let sources = source::resolve(sources)?;
         let mut lake = Writer::open(self, observer)?;
         settle_privacy(&mut lake, setup.key())?;
-        Ok(job::Job::new(lake, setup, observer)?.run(&sources)?)
+        if setup.key().is_some() && has_exact_ages(&lake.snapshot)? {
+            observer.notice(
+                "This de-identified lake holds ages that are exact enough to give away birth dates; \
+                 `ecglake coarsen-ages` rounds them down.",
+            );
+        }
+        Ok(job::Job::new(lake, setup, supply, &sources, observer)?.run()?)
     }
 }
 
@@ -195,5 +211,6 @@ fn settle_privacy(lake: &mut Writer, key: Option<&Key>) -> Result<()> {
 /// Fails where [`Lake::ingest`] would at its start, so that a slip makes no lake.
 pub(crate) fn check(sources: &[String], options: &IngestOptions) -> Result<()> {
     Setup::new(options)?;
+    patients::Supply::new(options)?;
     source::resolve(sources).map(drop)
 }

@@ -9,6 +9,7 @@ use rayon::prelude::*;
 use super::IngestSummary;
 use super::ledger::{Id, Known, Ledger};
 use super::listing::{Listing, prefetch};
+use super::patients::Partners;
 use crate::lake::rows::Status;
 use crate::runtime::wait;
 
@@ -31,6 +32,14 @@ pub(super) struct Member {
     pub known: Option<Box<Known>>,
 }
 
+impl Known {
+    /// Whether the file, and all that its reader looked for, are as they were.
+    pub fn is_current(&self, listing: &Listing, entry: usize) -> bool {
+        let now = listing.fingerprint(entry, &self.needs);
+        self.fingerprint == Some(listing.setup.stored_fingerprint(now, self.status))
+    }
+}
+
 /// The files that give at most one ECG.
 pub(super) struct Unit {
     pub listing: Arc<Listing>,
@@ -43,6 +52,21 @@ impl Unit {
         std::iter::once(&self.leader)
             .chain(&self.companions)
             .map(|member| (&self.listing, member.entry))
+    }
+
+    /// The ECG that the lake has from this file.
+    pub fn held(&self) -> Option<Id> {
+        self.leader.known.as_ref().and_then(|known| known.holds)
+    }
+
+    /// Whether the lake knows the file, and it or a file that it needs has changed since.
+    pub fn has_changed(&self) -> bool {
+        let known = self.leader.known.as_ref();
+        known.is_some_and(|known| !known.is_current(&self.listing, self.leader.entry))
+    }
+
+    pub fn path(&self) -> String {
+        self.listing.path_of(self.leader.entry)
     }
 
     pub fn bytes(&self) -> u64 {
@@ -72,11 +96,12 @@ struct Draft {
 pub(super) fn plan(
     folders: Vec<Listing>,
     ledger: &mut Ledger,
+    partners: &mut Partners,
     summary: &mut IngestSummary,
 ) -> Vec<Unit> {
     let drafts: Vec<_> = folders
         .into_iter()
-        .map(|listing| Draft::new(listing, ledger))
+        .map(|listing| Draft::new(listing, ledger, partners))
         .collect();
     let headers: Vec<_> = drafts
         .iter()
@@ -109,12 +134,12 @@ pub(super) fn plan(
     drafts
         .into_iter()
         .zip(claims)
-        .flat_map(|(draft, claims)| draft.into_units(claims, ledger, summary))
+        .flat_map(|(draft, claims)| draft.into_units(claims, ledger, partners, summary))
         .collect()
 }
 
 impl Draft {
-    fn new(listing: Listing, ledger: &Ledger) -> Self {
+    fn new(listing: Listing, ledger: &Ledger, partners: &Partners) -> Self {
         let setup = &listing.setup;
         let count = listing.entries.len();
         let paths: Vec<_> = (0..count)
@@ -127,11 +152,11 @@ impl Draft {
             // Flags cannot change what a file that was read without any gave.
             let flags_matter = known.hints != 0 || known.status != Status::Ecg;
             let has_new_flags = setup.hints != 0 && setup.hints != known.hints && flags_matter;
-            let is_reread = setup.options.reread
-                && (known.hints == 0 || setup.hints != 0 || known.status != Status::Ecg);
-            let fingerprint =
-                || setup.stored_fingerprint(listing.fingerprint(entry, &known.needs), known.status);
-            !is_retried && !is_reread && !has_new_flags && known.fingerprint == Some(fingerprint())
+            let can_be_read = known.hints == 0 || setup.hints != 0 || known.status != Status::Ecg;
+            let is_wanted =
+                setup.options.reread || partners.need_to_read(known, || listing.path_of(entry));
+            !(is_retried || is_wanted && can_be_read || has_new_flags)
+                && known.is_current(&listing, entry)
         };
         let mut roles: Vec<_> = (0..count)
             .into_par_iter()
@@ -199,6 +224,7 @@ impl Draft {
         mut self,
         mut claims: Vec<(usize, Vec<usize>)>,
         ledger: &mut Ledger,
+        partners: &mut Partners,
         summary: &mut IngestSummary,
     ) -> Vec<Unit> {
         // The header of a record in segments names more files than any segment's does.
@@ -270,11 +296,13 @@ impl Draft {
                 }),
                 _ => {
                     summary.unchanged += 1;
-                    summary.failed_before += u64::from(
-                        member
-                            .known
-                            .is_some_and(|known| known.status == Status::Failed),
-                    );
+                    let Some(known) = member.known else { continue };
+                    summary.failed_before += u64::from(known.status == Status::Failed);
+                    summary.unchanged_archives += u64::from(known.status == Status::Archive);
+                    if let Some(ecg) = known.holds {
+                        summary.ecgs_found += 1;
+                        partners.note(ecg, || self.listing.path_of(entry), None);
+                    }
                 }
             }
         }

@@ -6,10 +6,13 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use ecglake_formats::{Error, Folder, Recording};
 use ecglake_tables::Anno;
 use ecglake_tables::signals::{Identity, Segment, segment_ranges};
+use serde::{Deserialize, Serialize};
 
 use super::archive::{Unpacked, unpack};
+use super::cut_short::Opening;
 use super::listing::{Origin, View, prefetch};
 use super::plan::{Unit, is_anno, stem};
+use super::{partial, patients, warnings};
 use crate::lake::rows::EcgRow;
 use crate::lake::signals::ROW_GROUP_SAMPLES;
 use crate::runtime::wait;
@@ -36,6 +39,15 @@ pub(super) struct Ecg {
     pub signal: Signal,
     /// The `.anno` file beside it, or why that is unusable.
     pub anno: Option<Result<String, String>>,
+    pub clues: Clues,
+}
+
+/// What the job needs to know of a reading, and does not store.
+#[derive(Default, Serialize, Deserialize)]
+pub(super) struct Clues {
+    /// In a de-identified lake, how many days the date was moved back.
+    pub shift_days: i64,
+    pub opening: Option<Opening>,
 }
 
 pub(super) enum Signal {
@@ -120,6 +132,11 @@ fn read_unit(unit: &Unit, view: &View, room: &mut u64) -> Result<Found, Error> {
     if matches!(listing.entries[entry].origin, Origin::Special) {
         return Ok(Found::Skipped("not an ordinary file".into()));
     }
+    if partial::is_partial(&listing.path, &listing.entries[entry].name) {
+        return Ok(Found::Skipped(
+            "the temporary file of a transfer that is not finished".into(),
+        ));
+    }
     if is_anno(view.name()) {
         return Ok(Found::Skipped(
             "an annotation file without an ECG of the same name".into(),
@@ -136,6 +153,7 @@ fn read_unit(unit: &Unit, view: &View, room: &mut u64) -> Result<Found, Error> {
     let mut recording = ecglake_formats::read(view, view.name(), &options)?;
     if let Some(key) = setup.key() {
         recording = key.without_free_text(recording);
+        recording.warnings = warnings::kinds(&recording.warnings);
     }
     let samples = recording
         .num_samples
@@ -149,17 +167,26 @@ fn read_unit(unit: &Unit, view: &View, room: &mut u64) -> Result<Found, Error> {
     );
     let ranges = segment_ranges(&recording);
     let num_segments = ranges.len() as u64;
-    let mut segments = Vec::new();
+    let (mut segments, mut clues) = (Vec::new(), Clues::default());
     for (number, range) in ranges.enumerate() {
         let segment = Segment::read(&mut recording, number, range)?;
         identity.update(&segment);
+        if number == 0 {
+            clues.opening = Opening::of(&segment, recording.format);
+        }
         if is_held {
             segments.push(segment);
         }
     }
     let ecg_id = identity.finish();
 
-    let metadata = std::mem::take(&mut recording.metadata);
+    let mut metadata = std::mem::take(&mut recording.metadata);
+    (metadata.patient_id).take_if(|id| patients::is_placeholder_in_file(id, recording.format));
+    if let Some(key) = setup.key() {
+        let shift = key.shift(metadata.patient_id.as_deref().unwrap_or(&ecg_id));
+        clues.shift_days = shift.num_days();
+        metadata = key.metadata(metadata, shift);
+    }
     let row = EcgRow {
         source_path: setup.stored_path(listing.path_of(entry)),
         format: recording.format.into(),
@@ -171,11 +198,9 @@ fn read_unit(unit: &Unit, view: &View, room: &mut u64) -> Result<Found, Error> {
             .iter()
             .map(|channel| channel.label.clone())
             .collect(),
-        metadata: match setup.key() {
-            Some(key) => key.metadata(metadata, &ecg_id),
-            None => metadata,
-        },
+        metadata,
         warnings: std::mem::take(&mut recording.warnings),
+        supplied: Vec::new(),
         ecg_id,
     };
     let anno = read_anno(view, row.num_samples)?;
@@ -184,7 +209,12 @@ fn read_unit(unit: &Unit, view: &View, room: &mut u64) -> Result<Found, Error> {
     } else {
         Signal::Long(Box::new(recording))
     };
-    Ok(Found::Ecg(Box::new(Ecg { row, signal, anno })))
+    Ok(Found::Ecg(Box::new(Ecg {
+        row,
+        signal,
+        anno,
+        clues,
+    })))
 }
 
 fn read_anno(view: &View, num_samples: u64) -> io::Result<Option<Result<String, String>>> {

@@ -2,8 +2,8 @@
 
 mod bucket;
 
-use std::collections::HashSet;
-use std::io;
+use std::collections::{HashMap, HashSet};
+use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -26,6 +26,10 @@ pub(super) use bucket::entry as bucket_entry;
 
 const GLOB_CHARACTERS: [char; 4] = ['*', '?', '[', '{'];
 const MAX_PARAMS_BYTES: u64 = 64 << 10;
+/// Folders with only such files need no search for the parameters of tables.
+const NO_TABLES: [&str; 9] = [
+    "hea", "dat", "atr", "mat", "xml", "dcm", "edf", "scp", "pdf",
+];
 
 /// Which files under a source's folder are meant.
 enum Choice {
@@ -181,10 +185,8 @@ impl Source {
         setup: &Arc<Setup>,
         visit: &mut dyn FnMut(Listing) -> Result<()>,
     ) -> Result<()> {
-        let surroundings = Surroundings {
-            csv_params: self.csv_params()?,
-            ..Default::default()
-        };
+        let mut csv_params = HashMap::new();
+        self.nearest_csv_params("", &mut csv_params)?;
         let root = self.folder.to_string();
         let mut any = false;
         let mut emit = |folder: Location, relative: &str, mut entries: Vec<Entry>| -> Result<()> {
@@ -200,17 +202,25 @@ impl Source {
             }
             any = true;
             let path = format!("{}{relative}", root.trim_end_matches('/'));
+            let may_be_table = |entry: &Entry| {
+                let extension = entry.plain_name().rsplit('.').next().unwrap_or_default();
+                !NO_TABLES
+                    .iter()
+                    .any(|other| other.eq_ignore_ascii_case(extension))
+            };
+            // A reader finds the parameters in the file's own folder itself.
+            let parent = (relative.rsplit_once('/'))
+                .filter(|_| entries.iter().any(may_be_table))
+                .map_or("", |(parent, _)| parent);
+            let surroundings = Surroundings {
+                csv_params: self.nearest_csv_params(parent, &mut csv_params)?,
+                ..Default::default()
+            };
             let container = Container::Store {
                 objects: Arc::clone(&self.objects),
                 folder,
             };
-            visit(Listing::new(
-                path,
-                entries,
-                container,
-                surroundings.clone(),
-                setup,
-            ))
+            visit(Listing::new(path, entries, container, surroundings, setup))
         };
         match &self.folder {
             Location::Disk(folder) => self.walk_disk(folder, &mut emit)?,
@@ -237,15 +247,65 @@ impl Source {
         Ok(())
     }
 
-    fn csv_params(&self) -> Result<Option<Bytes>> {
-        let context = || format!("cannot read {}/{CSV_PARAMS}", self.folder);
+    /// The bucket that it lies in, with its name.
+    pub fn bucket(&self) -> Option<(String, Arc<dyn ObjectStore>)> {
+        match &self.folder {
+            Location::Bucket { bucket, .. } => Some((bucket.clone(), Arc::clone(&self.objects))),
+            Location::Disk(_) => None,
+        }
+    }
+
+    /// Whether a file at this path, or the archive around it, would be among the chosen.
+    pub fn covers(&self, path: &str) -> bool {
+        let root = self.folder.to_string();
+        let below = path.strip_prefix(root.trim_end_matches('/'));
+        below
+            .and_then(|below| below.strip_prefix('/'))
+            .is_some_and(|relative| {
+                let first = relative.split('/').next().unwrap_or_default();
+                self.choice.selects(relative) || self.choice.selects(first)
+            })
+    }
+
+    /// The parameters of tables in a folder, or else in the nearest above it within the source.
+    fn nearest_csv_params(
+        &self,
+        relative: &str,
+        known: &mut HashMap<String, Option<Bytes>>,
+    ) -> Result<Option<Bytes>> {
+        if let Some(params) = known.get(relative) {
+            return Ok(params.clone());
+        }
+        let params = match (self.csv_params(relative)?, relative.rsplit_once('/')) {
+            (None, Some((parent, _))) => self.nearest_csv_params(parent, known)?,
+            (own, _) => own,
+        };
+        known.insert(relative.into(), params.clone());
+        Ok(params)
+    }
+
+    fn csv_params(&self, relative: &str) -> Result<Option<Bytes>> {
+        let context = || format!("cannot read {}{relative}/{CSV_PARAMS}", self.folder);
         let path = match &self.folder {
-            Location::Disk(folder) if !folder.join(CSV_PARAMS).is_file() => return Ok(None),
             Location::Disk(folder) => {
-                object_store::path::Path::from_absolute_path(folder.join(CSV_PARAMS))?
+                let path = folder
+                    .join(relative.trim_start_matches('/'))
+                    .join(CSV_PARAMS);
+                if !path.is_file() {
+                    return Ok(None);
+                }
+                let mut bytes = Vec::new();
+                std::fs::File::open(path)
+                    .and_then(|file| file.take(MAX_PARAMS_BYTES).read_to_end(&mut bytes))
+                    .with_context(context)?;
+                return Ok(Some(bytes.into()));
             }
             Location::Bucket { key, .. } => {
-                object_store::path::Path::parse(format!("{key}/{CSV_PARAMS}"))?
+                match object_store::path::Path::parse(format!("{key}{relative}/{CSV_PARAMS}")) {
+                    Ok(path) => path,
+                    // No file under such a key can be fetched either.
+                    Err(_) => return Ok(None),
+                }
             }
         };
         let read = wait(async {

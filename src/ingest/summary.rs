@@ -1,9 +1,9 @@
 //! Accounts for every file that a job saw.
 
-use crate::lake::rows::QUOTED_FAILURES;
+use crate::lake::rows::{EcgRow, QUOTED_FAILURES};
 
 /// What became of the files. Each counts in exactly one of the first eight fields.
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq, serde::Serialize)]
 #[non_exhaustive]
 pub struct IngestSummary {
     /// Gave a new ECG.
@@ -30,6 +30,38 @@ pub struct IngestSummary {
     pub bad_annotations: u64,
     /// The path and the reason of the first failures.
     pub first_failures: Vec<(String, String)>,
+    /// How many changed files gave up an ECG that stays, because another file holds it.
+    pub held_elsewhere: u64,
+    /// How many unchanged files give another ECG, because they were read with other flags.
+    pub read_with_other_flags: u64,
+    /// How many replaced ECGs have reviews, which stay on record.
+    pub replaced_with_reviews: u64,
+    /// How many ECGs came back to the reviews that they had before they were replaced.
+    pub returned_to_reviews: u64,
+    /// How many stored ECGs took other metadata from their files.
+    pub corrected: u64,
+    /// How many stored ECGs have a duplicate that states other metadata, which was not taken.
+    pub conflicting_duplicates: u64,
+    /// How many new ECGs have `warnings`.
+    pub with_warnings: u64,
+    /// How many ECGs have no patient id: of the new ones or, if patients are supplied
+    /// from outside the files, of all in the sources.
+    pub without_patient: u64,
+    /// How many ECGs took a value from the table of metadata or from their path.
+    pub supplied: u64,
+    /// In how many of those the file stated another value.
+    pub overridden: u64,
+    /// In how many paths of ECGs the pattern finds no patient id.
+    pub pattern_misses: u64,
+    /// How many rows of the table of metadata fit no ECG.
+    pub rows_without_ecg: u64,
+    /// How many ECGs have no row in the table of metadata.
+    pub ecgs_without_row: u64,
+    /// How many files give or hold an ECG of the lake, read or not.
+    #[serde(skip)]
+    pub(super) ecgs_found: u64,
+    #[serde(skip)]
+    pub(super) unchanged_archives: u64,
 }
 
 impl IngestSummary {
@@ -51,6 +83,12 @@ impl IngestSummary {
         self.counts().iter().map(|(count, _)| count).sum()
     }
 
+    pub(super) fn note_new(&mut self, ecg: &EcgRow) {
+        self.ingested += 1;
+        self.with_warnings += u64::from(!ecg.warnings.is_empty());
+        self.without_patient += u64::from(ecg.metadata.patient_id.is_none());
+    }
+
     pub(super) fn note_failure(&mut self, path: &str, reason: &str) {
         self.failed += 1;
         if self.first_failures.len() < QUOTED_FAILURES {
@@ -69,6 +107,49 @@ impl std::fmt::Display for IngestSummary {
         }
         let notes = [
             (self.replaced, "Changed files that replaced their old ECG"),
+            (
+                self.read_with_other_flags,
+                "Unchanged files that were read again with other flags, and now give another ECG",
+            ),
+            (
+                self.replaced_with_reviews,
+                "Replaced ECGs with reviews (these stay, and apply again if the ECG returns)",
+            ),
+            (
+                self.returned_to_reviews,
+                "ECGs that returned, and have their reviews again",
+            ),
+            (
+                self.held_elsewhere,
+                "Changed files whose old ECG stays, because another file holds it (see `files`)",
+            ),
+            (self.corrected, "Stored ECGs whose metadata was corrected"),
+            (
+                self.conflicting_duplicates,
+                "ECGs with a duplicate that states other metadata, which was not taken",
+            ),
+            (
+                self.with_warnings,
+                "New ECGs with warnings (see `ecgs.warnings`)",
+            ),
+            (
+                self.supplied,
+                "ECGs that took values from outside their files",
+            ),
+            (
+                self.overridden,
+                "ECGs whose file stated another value than was supplied",
+            ),
+            (self.rows_without_ecg, "Rows of --metadata that fit no ECG"),
+            (self.ecgs_without_row, "ECGs without a row in --metadata"),
+            (
+                self.pattern_misses,
+                "ECGs whose path --patient-id-pattern does not match",
+            ),
+            (
+                self.without_patient,
+                "ECGs without a patient id (see --metadata and --patient-id-pattern)",
+            ),
             (
                 self.failed_before,
                 "Unchanged files that failed before (--retry-errors tries them again)",

@@ -1,5 +1,7 @@
 //! The tables of a lake, on the commits of `ecglake-storage`.
 
+pub(crate) mod ecgs;
+pub(crate) mod files;
 pub(crate) mod monitoring;
 pub(crate) mod remote;
 pub(crate) mod reviews;

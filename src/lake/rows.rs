@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use super::manifest::Run;
 
 /// One recording.
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct EcgRow {
     pub ecg_id: String,
     pub source_path: String,
@@ -21,6 +21,8 @@ pub(crate) struct EcgRow {
     pub leads: Vec<String>,
     pub metadata: Metadata,
     pub warnings: Vec<String>,
+    /// The columns whose values came from outside the file.
+    pub supplied: Vec<String>,
 }
 
 pub(crate) static ECGS: LazyLock<Columns<EcgRow>> = LazyLock::new(|| {
@@ -113,6 +115,18 @@ pub(crate) static ECGS: LazyLock<Columns<EcgRow>> = LazyLock::new(|| {
             "What was wrong with the file without making it unreadable",
             move |row| list(&row.warnings),
         )
+        .with(
+            "record",
+            "",
+            "The file's name without its folder and extension. NULL in a de-identified lake",
+            |row| super::ecgs::record(&row.source_path, &row.format).map(str::to_owned),
+        )
+        .with(
+            "supplied",
+            "",
+            "The columns that came from `--metadata` or `--patient-id-pattern`, not from the file",
+            move |row| list(&row.supplied),
+        )
 });
 
 /// What became of a source file.
@@ -157,10 +171,12 @@ pub(crate) struct FileRow {
     pub fingerprint: Option<u64>,
     pub hints: u64,
     pub needs: Vec<u64>,
+    /// In a de-identified lake, whose paths do not show them, the archives around it, outermost first.
+    pub archives: Vec<String>,
 }
 
 /// Columns of `files` that only ingestion reads, and SQL does not show.
-pub(crate) const BOOKKEEPING: [&str; 3] = ["fingerprint", "hints", "needs"];
+pub(crate) const BOOKKEEPING: [&str; 4] = ["fingerprint", "hints", "needs", "archives"];
 
 pub(crate) static FILES: LazyLock<Columns<FileRow>> = LazyLock::new(|| {
     Columns::<FileRow>::default()
@@ -203,6 +219,12 @@ pub(crate) static FILES: LazyLock<Columns<FileRow>> = LazyLock::new(|| {
                     .map(|hash| *hash as i64)
                     .collect::<Vec<_>>()
             },
+        )
+        .with(
+            "archives",
+            "",
+            "Internal: in a de-identified lake, the archives that it lies in",
+            |row| (!row.archives.is_empty()).then(|| row.archives.clone()),
         )
 });
 

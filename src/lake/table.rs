@@ -40,6 +40,9 @@ pub(crate) enum Table {
     Index,
     /// Hashes of deleted ECGs, which are not ingested again.
     Withdrawn,
+    /// Rows like those of `ecgs`. Some await a decision at the end of a job: an ECG that lost its
+    /// last file, or a duplicate's metadata. The others are of replaced ECGs that have reviews.
+    Replaced,
     /// The features from which `rhythm` is made.
     Fragments,
     /// The parameters of `monitor`.
@@ -71,7 +74,14 @@ impl Table {
     /// Those that hold what `monitor` found.
     pub const MONITORING: [Table; 3] = [Rhythm, RhythmBeats, Fragments];
     /// Those that only ecglake reads.
-    const INTERNAL: [Table; 5] = [Index, Withdrawn, Fragments, MonitorSettings, Baselines];
+    const INTERNAL: [Table; 6] = [
+        Index,
+        Withdrawn,
+        Replaced,
+        Fragments,
+        MonitorSettings,
+        Baselines,
+    ];
 
     pub fn all() -> impl Iterator<Item = Table> {
         Self::public().chain(Self::INTERNAL)
@@ -121,6 +131,7 @@ impl Table {
             Baselines => "_lake/baselines",
             Index => "_lake/index",
             Withdrawn => "_lake/withdrawn",
+            Replaced => "_lake/replaced",
         }
     }
 
@@ -140,7 +151,7 @@ impl Table {
     /// The columns of the files that this release writes.
     pub fn schema(self) -> SchemaRef {
         match self {
-            Ecgs => rows::ECGS.schema(),
+            Ecgs | Replaced => rows::ECGS.schema(),
             Signals => SIGNALS.schema(),
             Files => rows::FILES.schema(),
             Annotations => rows::ANNOTATIONS.schema(),

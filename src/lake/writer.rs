@@ -64,6 +64,7 @@ impl Writer {
             let runs = Vec::from_iter(self.next().runs.clone());
             self.append(Table::Runs.name(), &RUNS.batch(&runs))?;
         }
+        self.name_records()?;
         self.files.commit()
     }
 }

@@ -107,7 +107,11 @@ pub(super) fn register(
     let manifest = &snapshot.manifest;
     let own = |table| stored(table, manifest, run).with_notice(notice);
     for table in Table::public() {
-        context.register_table(table.name(), Arc::new(own(table)))?;
+        let rows = match table {
+            Table::Ecgs => super::records::ecgs(context, manifest, own(table))?,
+            _ => Arc::new(own(table)),
+        };
+        context.register_table(table.name(), rows)?;
     }
     for (name, waves, shape) in UNFOLDED {
         let source = own(if waves == Waves::Signals {

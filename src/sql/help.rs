@@ -132,22 +132,30 @@ fn describe_function(manual: Documentation) -> RecordBatch {
     PAIRS.batch(&pairs)
 }
 
-/// `pseudonym(patient_id)`, by which the holder of the key finds a patient.
-pub(crate) fn pseudonym(key: Option<Key>) -> ScalarUDF {
+/// `pseudonym(patient_id)` and `path_pseudonym(path)`, by which the holder of the key
+/// finds a patient or a file.
+pub(crate) fn pseudonyms(key: Option<Key>) -> Vec<Arc<ScalarUDF>> {
+    vec![
+        keyed("pseudonym", key.clone(), Key::pseudonym).into(),
+        keyed("path_pseudonym", key, Key::path).into(),
+    ]
+}
+
+fn keyed(name: &'static str, key: Option<Key>, hash: fn(&Key, &str) -> String) -> ScalarUDF {
     let body = move |arguments: &[ColumnarValue]| {
         let key = key.as_ref().ok_or_else(|| {
-            exec_datafusion_err!("pseudonym() needs the lake's key: give --key-file")
+            exec_datafusion_err!("{name}() needs the lake's key: give --key-file")
         })?;
         let ids = ColumnarValue::values_to_arrays(arguments)?;
         let pseudonyms: StringArray = ids[0]
             .as_string::<i32>()
             .iter()
-            .map(|id| id.map(|id| key.pseudonym(id)))
+            .map(|id| id.map(|id| hash(key, id)))
             .collect();
         Ok(ColumnarValue::Array(Arc::new(pseudonyms)))
     };
     create_udf(
-        "pseudonym",
+        name,
         vec![DataType::Utf8],
         DataType::Utf8,
         Volatility::Immutable,

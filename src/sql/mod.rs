@@ -6,6 +6,8 @@ pub(crate) mod help;
 mod notice;
 #[cfg(feature = "polars")]
 mod polars;
+mod records;
+mod replaced;
 mod samples;
 pub(crate) mod scan;
 mod similar;
@@ -178,7 +180,9 @@ impl Session {
                 "the lake was not de-identified with this key".into()
             ));
         }
-        context.register_udf(help::pseudonym(options.key.clone()));
+        for function in help::pseudonyms(options.key.clone()) {
+            context.register_udf(Arc::unwrap_or_clone(function));
+        }
         let run = options.run.as_deref().unwrap_or(DEFAULT_RUN).to_owned();
         let notice = Notice::of(&snapshot.manifest, &run, options.on_notice.as_ref());
         catalog::register(

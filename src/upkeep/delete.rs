@@ -26,16 +26,14 @@ impl Lake {
         let mut lake = Writer::open(self, observer)?;
         observer.begin("Deleting", None);
         let mut ids = HashSet::new();
-        lake.find(
-            Table::Ecgs,
-            Among::ids(&ecg_ids.into_iter().collect()),
-            |batch| {
+        let wanted = ecg_ids.into_iter().collect();
+        for table in [Table::Ecgs, Table::Replaced] {
+            lake.find(table, Among::ids(&wanted), |batch| {
                 ids.extend(texts(&batch, "ecg_id")?.iter().flatten().map(str::to_owned));
                 Ok(())
-            },
-        )?;
+            })?;
+        }
         remove_ecgs(&mut lake, &ids)?;
-        lake.remove_rows(Table::Files, Among::ids(&ids))?;
         let mut tombstones: Vec<_> = ids.iter().map(|id| tombstone(id)).collect();
         tombstones.sort();
         lake.append(Table::Withdrawn.name(), &WITHDRAWN.batch(&tombstones))?;

@@ -96,7 +96,8 @@ fn check_tables(snapshot: &Snapshot) -> Result<Vec<String>> {
         lacks("ecgs", "signals", "ecg_id"),
         lacks("ecgs", "annotations", "ecg_id"),
         repeated("reviews", "ecg_id, segment, step"),
-        lacks("files", "ecgs", "ecg_id"),
+        // A job that was stopped leaves the ECGs that it was to remove at its end.
+        ("files lacks a row that ecgs has".into(), "select ecg_id from ecgs left anti join files using (ecg_id) left anti join replaced using (ecg_id)".into()),
         lacks("signal_index", "signals", KEY),
         lacks("signals", "signal_index", KEY),
         repeated("fragments", KEY),
@@ -158,6 +159,7 @@ fn check_tables(snapshot: &Snapshot) -> Result<Vec<String>> {
         for (name, table) in [
             ("signal_index", Table::Index),
             ("fragments", Table::Fragments),
+            ("replaced", Table::Replaced),
         ] {
             session
                 .context

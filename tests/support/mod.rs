@@ -2,6 +2,7 @@
 
 #[cfg(feature = "cluster")]
 pub mod cluster;
+pub mod first_release;
 pub mod folders;
 pub mod review;
 pub mod s3;

@@ -194,10 +194,11 @@ fn names(unit: &Unit) -> Names {
 
 fn found(finding: Finding, unit: &Unit) -> Result<Found> {
     Ok(match finding {
-        Finding::Ecg(row, anno) => Found::Ecg(Box::new(Ecg {
+        Finding::Ecg(row, anno, clues) => Found::Ecg(Box::new(Ecg {
             row: *row,
             signal: Signal::Staged,
             anno,
+            clues,
         })),
         Finding::Archive(folders, damage) => {
             let folders = folders.into_iter().map(|folder| listing(folder, unit));

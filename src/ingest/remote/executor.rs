@@ -116,7 +116,7 @@ impl Stager<'_> {
                     self.batch
                         .add_signal(&ecg.row, ecg.signal, self.lake, &())?;
                 }
-                Finding::Ecg(Box::new(ecg.row), ecg.anno)
+                Finding::Ecg(Box::new(ecg.row), ecg.anno, ecg.clues)
             }
             Found::Archive(archive) => {
                 self.end_stretch()?;

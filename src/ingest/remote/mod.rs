@@ -12,6 +12,7 @@ use std::collections::HashMap;
 
 use serde::{Deserialize, Serialize};
 
+use super::read::Clues;
 use crate::lake::manifest::Part;
 use crate::lake::rows::EcgRow;
 use crate::tasks::Place;
@@ -75,7 +76,7 @@ pub(crate) struct Stretch {
 /// What a unit turned out to be, without its signals.
 #[derive(Serialize, Deserialize)]
 enum Finding {
-    Ecg(Box<EcgRow>, Option<Result<String, String>>),
+    Ecg(Box<EcgRow>, Option<Result<String, String>>, Clues),
     /// The folders, and the damage.
     Archive(Vec<Contents>, Option<String>),
     Skipped(String),

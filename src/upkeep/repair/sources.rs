@@ -166,12 +166,15 @@ impl Mending {
     /// Gives a row of `files` to each ECG that has none, which would else be stored twice. Counts them.
     fn claim_ecgs(&mut self, whole: &HashSet<Id>) -> Result<usize> {
         let mut unclaimed = whole.clone();
-        self.scan(Table::Files, &["ecg_id"], |batch| {
-            for id in texts(&batch, "ecg_id")?.iter().flatten() {
-                unclaimed.remove(&Id::parse(id)?);
-            }
-            Ok(())
-        })?;
+        // The file of an ECG that is listed as replaced holds another one now.
+        for table in [Table::Files, Table::Replaced] {
+            self.scan(table, &["ecg_id"], |batch| {
+                for id in texts(&batch, "ecg_id")?.iter().flatten() {
+                    unclaimed.remove(&Id::parse(id)?);
+                }
+                Ok(())
+            })?;
+        }
         let mut rows = HashMap::new();
         self.lake
             .find(Table::Ecgs, Among::ids(&Id::texts(unclaimed)), |batch| {
@@ -187,6 +190,7 @@ impl Mending {
                         fingerprint: None,
                         hints: 0,
                         needs: Vec::new(),
+                        archives: Vec::new(),
                     };
                     rows.insert(path.to_owned(), row);
                 }
