@@ -129,3 +129,70 @@ fn queries_views_and_exports_give_the_same_rows() {
         .exits(1)
         .says("start each executor with --key-file");
 }
+
+#[test]
+fn only_known_plans_leave_the_client() {
+    let mut scratch = Scratch::with_ecgs(4);
+    scratch.write("key", "a secret of the hospital");
+    scratch.ok("ingest ecgs --deidentify --key-file key");
+    // The executor lacks the key, so a query with `pseudonym` succeeds only on the client.
+    let cluster = Cluster::start(&scratch, 1);
+    scratch.env.insert("ECGLAKE_KEY", scratch.text("key"));
+    let line = |flag: &str, value: &str| {
+        format!(
+            "sql --key-file key {flag} --output csv `select {value}, pseudonym(ecg_id) from ecgs order by ecg_id`"
+        )
+    };
+    for window in [
+        "lag(ecg_id) over (order by ecg_id) as a, row_number() over (order by ecg_id desc) as b",
+        "count(*) filter (where age_years < 0) over ()",
+        "last_value(nullif(sex, 'male')) ignore nulls over (order by ecg_id)",
+    ] {
+        let together = scratch.ok(&line(&cluster.flag(), window)).out;
+        assert_eq!(together, scratch.ok(&line("", window)).out, "{window}");
+    }
+    for value in [
+        "row_number() over (order by ecg_id desc)",
+        "ecg_id not in (select ecg_id from ecgs where age_years > 50)",
+    ] {
+        let outcome = scratch.run(&line(&cluster.flag(), value));
+        outcome.exits(1).says("start each executor with --key-file");
+    }
+    // As a plain join, which is all that Ballista has, this would repeat each row.
+    let several = "select (select ecg_id from ecgs) from ecgs";
+    let outcome = scratch.run(&format!("sql {} `{several}`", cluster.flag()));
+    outcome.exits(1).says("several rows");
+}
+
+/// When this fails, `WINDOW_FUNCTIONS` in src/cluster/query/travel.rs can take more.
+#[test]
+fn datafusion_still_loses_parts_of_a_window_on_the_way() {
+    use datafusion::arrow::util::pretty::pretty_format_batches;
+    use datafusion::physical_plan::collect;
+    use datafusion_proto::bytes::{physical_plan_from_bytes, physical_plan_to_bytes};
+
+    let context = datafusion::prelude::SessionContext::new();
+    tokio::runtime::Runtime::new().unwrap().block_on(async {
+        for window in [
+            "lag(k) over (order by k), row_number() over (order by k desc)",
+            "count(*) filter (where k is null) over ()",
+            "last_value(k) ignore nulls over (order by k)",
+        ] {
+            let query =
+                format!("select k, {window} from (values (1), (2), (null)) t(k) order by k");
+            let frame = context.sql(&query).await.unwrap();
+            let (plan, task) = (
+                frame.create_physical_plan().await.unwrap(),
+                context.task_ctx(),
+            );
+            let message = physical_plan_to_bytes(plan.clone()).unwrap();
+            let decoded = physical_plan_from_bytes(&message, &task).unwrap();
+            let (sent, read) = (
+                collect(plan, task.clone()).await,
+                collect(decoded, task).await,
+            );
+            let shown = |rows: Vec<_>| pretty_format_batches(&rows).unwrap().to_string();
+            assert_ne!(shown(sent.unwrap()), shown(read.unwrap()), "{window}");
+        }
+    });
+}

@@ -29,6 +29,7 @@ mod repair;
 mod review;
 mod revisions;
 mod s3;
+mod sql_standard;
 mod structure;
 mod support;
 mod upgrades;

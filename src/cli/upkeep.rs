@@ -144,7 +144,7 @@ pub(super) fn delete(
 ) -> Result<Done> {
     let (ids, owners) = afresh(|| {
         let session = args.open()?;
-        let ids = &session.ids_where(condition)? | &session.replaced_where(condition)?;
+        let ids = &session.ids_to_delete(condition)? | &session.replaced_where(condition)?;
         if ids.is_empty() {
             let warning = format!("no ECG meets the condition. {}", hint(&session, condition)?);
             // A withdrawal that could never have matched must not pass for done.

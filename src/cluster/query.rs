@@ -1,5 +1,7 @@
 //! SQL on a cluster: the client plans a query, and the executors run that plan.
 
+mod travel;
+
 use std::any::Any;
 use std::sync::Arc;
 
@@ -7,19 +9,13 @@ use anyhow::{Context, Result};
 use ballista_core::extension::{SessionConfigExt, SessionConfigHelperExt};
 use datafusion::common::tree_node::{Transformed, TreeNode};
 use datafusion::config::{ConfigEntry, ConfigExtension, ExtensionOptions};
-use datafusion::datasource::memory::MemorySourceConfig;
-use datafusion::datasource::physical_plan::FileScanConfig;
-use datafusion::datasource::source::DataSourceExec;
 use datafusion::execution::runtime_env::RuntimeEnv;
 use datafusion::execution::{SendableRecordBatchStream, SessionState};
 use datafusion::logical_expr::{JoinType, LogicalPlan};
 use datafusion::physical_plan::coalesce_partitions::CoalescePartitionsExec;
-use datafusion::physical_plan::empty::EmptyExec;
 use datafusion::physical_plan::execution_plan::replace_children_if_necessary;
-use datafusion::physical_plan::joins::{HashJoinExec, NestedLoopJoinExec};
+use datafusion::physical_plan::joins::NestedLoopJoinExec;
 use datafusion::physical_plan::limit::GlobalLimitExec;
-use datafusion::physical_plan::placeholder_row::PlaceholderRowExec;
-use datafusion::physical_plan::recursive_query::RecursiveQueryExec;
 use datafusion::physical_plan::repartition::RepartitionExec;
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use datafusion::physical_plan::{ExecutionPlan, ExecutionPlanProperties};
@@ -157,41 +153,18 @@ impl Queries {
         let Some(this) = state.config().get_extension::<Self>() else {
             return Ok(None);
         };
-        // These write to the client's files and tables, or count on one process.
-        let is_local = matches!(
-            logical,
-            LogicalPlan::Copy(_) | LogicalPlan::Dml(_) | LogicalPlan::Analyze(_)
-        );
-        if is_local
-            || !plan.exists(|node| Ok(reads_lake(node)))?
-            || plan.exists(|node| Ok(!travels(node)))?
-        {
+        if !travel::is_known(logical, plan)? {
             return Ok(None);
         }
         let (schema, settings) = (plan.schema(), state.config().to_key_value_pairs());
         let plan = Arc::clone(plan).transform_up(join_in_one_task)?.data;
+        if !travel::reads_back(&plan, &this.codec, state) {
+            return Ok(None);
+        }
         let rows = async move { this.cluster.stream(plan, &this.codec, settings).await };
         let rows = stream::once(rows).try_flatten().map_err(failure);
         Ok(Some(Box::pin(RecordBatchStreamAdapter::new(schema, rows))))
     }
-}
-
-fn reads_lake(node: &Arc<dyn ExecutionPlan>) -> bool {
-    let source = node.downcast_ref::<DataSourceExec>();
-    source
-        .and_then(|source| source.data_source().downcast_ref::<FileScanConfig>())
-        .is_some_and(|scan| scan.object_store_url.as_str().starts_with(LAKE_URL))
-}
-
-/// Not so a recursive query, a series, `information_schema` or a file on the client's disk.
-fn travels(node: &Arc<dyn ExecutionPlan>) -> bool {
-    let source = node.downcast_ref::<DataSourceExec>();
-    !node.is::<RecursiveQueryExec>()
-        && (!node.children().is_empty()
-            || reads_lake(node)
-            || source.is_some_and(|source| source.data_source().is::<MemorySourceConfig>())
-            || node.is::<EmptyExec>()
-            || node.is::<PlaceholderRowExec>())
 }
 
 /// Whether a left row has a match is known only to a task that sees all right
@@ -206,9 +179,7 @@ fn join_in_one_task(
             join.join_type(),
             Inner | Right | RightAnti | RightMark | RightSemi
         )
-    }) || node
-        .downcast_ref::<HashJoinExec>()
-        .is_some_and(|join| join.null_aware);
+    });
     let (true, [left, right]) = (needs_all, &node.children()[..]) else {
         return Ok(Transformed::no(node));
     };

@@ -113,7 +113,6 @@ pub(super) fn figure(state: &State, request: &FigureRequest, models: &Models) ->
     };
     let figure = match request.kind.parse()? {
         Kind::Trend => {
-            let _planning = hold(&state.planning);
             let (fragments, episodes) = course(&state.session, &request.key.ecg_id)?;
             draw_trend(file_name(&ecg.source_path), &fragments, &episodes, theme)?
         }

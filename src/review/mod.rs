@@ -9,13 +9,11 @@ mod save;
 mod server;
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
 use datafusion::arrow::array::RecordBatch;
-use datafusion::arrow::compute::concat_batches;
 use datafusion::arrow::json::writer::{JsonArray, WriterBuilder};
-use datafusion::prelude::SQLOptions;
 use ecglake_analysis::{parameters, quality_columns, result_columns};
 use ecglake_tables::Models;
 use serde::de::DeserializeOwned;
@@ -47,9 +45,7 @@ pub(crate) struct ReviewService {
 
 /// The lake as one commit left it.
 struct State {
-    session: Session,
-    /// Planning registers views, which two threads must not do at once.
-    planning: Mutex<()>,
+    session: Arc<Session>,
     /// The ECG last asked for, which every step of a drag needs again.
     last: Mutex<Option<Arc<ecg::Opened>>>,
 }
@@ -134,32 +130,14 @@ impl State {
             "the run '{name}' has no results; `ecglake analyze` makes them"
         );
         Ok(Arc::new(Self {
-            session,
-            planning: Mutex::default(),
+            session: Arc::new(session),
             last: Mutex::default(),
         }))
     }
 
     /// All the rows of a query that only reads.
     fn rows(&self, query: &str) -> Result<RecordBatch> {
-        let frame = {
-            let _planning = hold(&self.planning);
-            self.session.frame(query)?
-        };
-        SQLOptions::new()
-            .with_allow_ddl(false)
-            .with_allow_dml(false)
-            .with_allow_statements(false)
-            .verify_plan(frame.logical_plan())?;
-        let (mut rows, began) = (Session::stream(frame)?, Instant::now());
-        let late = || format!("the query was stopped after {} s", PATIENCE.as_secs());
-        let mut batches = Vec::new();
-        while let Some(batch) =
-            (rows.next_within(PATIENCE.saturating_sub(began.elapsed()))).with_context(late)?
-        {
-            batches.push(batch?);
-        }
-        Ok(concat_batches(&rows.schema(), &batches)?)
+        self.session.read_within(query, PATIENCE)
     }
 }
 

@@ -1,8 +1,10 @@
 //! SQL over a lake.
 
 pub(crate) mod catalog;
+mod deadline;
 mod elsewhere;
 pub(crate) mod help;
+mod identifiers;
 mod notice;
 #[cfg(feature = "polars")]
 mod polars;
@@ -11,10 +13,10 @@ mod replaced;
 mod samples;
 pub(crate) mod scan;
 mod similar;
+mod standard;
 pub(crate) mod subjects;
 pub(crate) mod unfold;
 mod user_table;
-mod using;
 
 use std::collections::HashSet;
 use std::num::NonZeroUsize;
@@ -183,6 +185,7 @@ impl Session {
         for function in help::pseudonyms(options.key.clone()) {
             context.register_udf(Arc::unwrap_or_clone(function));
         }
+        standard::install(&context)?;
         let run = options.run.as_deref().unwrap_or(DEFAULT_RUN).to_owned();
         let notice = Notice::of(&snapshot.manifest, &run, options.on_notice.as_ref());
         catalog::register(
@@ -282,8 +285,7 @@ impl Session {
         })
     }
 
-    fn plan(&self, mut statement: Statement) -> Result<LogicalPlan> {
-        using::resolve(&mut statement);
+    fn plan(&self, statement: Statement) -> Result<LogicalPlan> {
         let tables = self.context.state().resolve_table_references(&statement)?;
         if tables
             .iter()
@@ -292,7 +294,7 @@ impl Session {
             self.context()?;
         }
         self.register_views(tables.iter().map(|table| table.table()))?;
-        Ok(wait(self.context.state().statement_to_plan(statement))?)
+        Ok(standard::plan(&self.context, statement)?)
     }
 
     fn register_views<'a>(&self, names: impl Iterator<Item = &'a str>) -> Result<()> {
@@ -311,8 +313,13 @@ impl Session {
                     state
                         .analyzer()
                         .execute_and_check(plan, state.config_options(), |_, _| {})?;
-                self.context
-                    .register_table(name, Arc::new(ViewTable::new(plan, Some((*query).into()))))?;
+                let view = Arc::new(ViewTable::new(plan, Some((*query).into())));
+                // Another thread may have been quicker.
+                if let Err(error) = self.context.register_table(name, view)
+                    && !self.context.table_exist(name)?
+                {
+                    return Err(error.into());
+                }
             }
         }
         Ok(())
@@ -327,6 +334,13 @@ impl Session {
             ))
         })?;
         Ok(format!("select {columns} from ecgs where {parsed}"))
+    }
+
+    /// The ids of the ECGs that meet a condition, which may not compare text with a number.
+    pub(crate) fn ids_to_delete(&self, condition: &str) -> Result<HashSet<String>> {
+        let frame = self.frame(&self.ecgs_where("ecg_id", condition)?)?;
+        identifiers::refuse_text_against_numbers(frame.logical_plan())?;
+        self.ids_where(condition)
     }
 
     /// The ids of the ECGs that meet a condition.
