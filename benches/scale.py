@@ -113,7 +113,8 @@ def enlarge(seed: Path, lake: Path, rows: int) -> None:
                 {"path": path, "rows": PART_ROWS, "bytes": size, "checksum": ""}
             )
     newest = max((seed / "_lake/manifests").iterdir())
-    manifest = json.loads(newest.read_text()) | {"parts": parts, "removed": []}
+    manifest = json.loads(newest.read_text()) | {"parts": parts, "replaced": []}
+    del manifest["checksum"]
     (lake / "_lake/manifests").mkdir(parents=True)
     (lake / newest.relative_to(seed)).write_text(json.dumps(manifest))
     shutil.copy(seed / "ecglake.json", lake)

@@ -60,8 +60,13 @@ fn the_main_job_gives_the_same_rows_in_a_bucket() {
         scratch.text("s3/bucket/out/results.csv").lines().count(),
         1 + 4 + 14
     );
+    scratch.ok("view save whole `select ecg_id from ecgs where num_segments = 1`");
     scratch.ok("compact");
     scratch.ok("verify");
+    assert_eq!(scratch.count("whole"), 4);
+    scratch.ok("view list").says("num_segments = 1");
+    scratch.ok("view drop whole");
+    scratch.ok("view list").says("no saved views");
 }
 
 #[test]

@@ -241,7 +241,7 @@ fn lists_are_not_merged_across_null() {
                 "- 10 11",
             ),
             (
-                "select x from a where k in (1, 2, 3, 4) and k not in (5, 6, 7, x - 9)",
+                "select x from a where x in (10, 11, 12, 13) and x not in (5, 6, 7, k + 9)",
                 "11",
             ),
         ],
@@ -363,7 +363,7 @@ fn every_kind_of_statement_is_corrected() {
     ] {
         assert_eq!(answer(&session, &script).as_deref(), Ok("3,30"), "{script}");
     }
-    let prepared = "prepare q as select upper($1), x from a where k not in ($2, 7) and x > $3; \
+    let prepared = "prepare q (text, int, int) as select upper($1), x from a where k not in ($2, 7) and x > $3; \
         execute q('a', 2, 10)";
     assert_eq!(answer(&session, prepared).as_deref(), Ok("A,11"));
     assert_eq!(scratch.text("out.csv"), "k,z\n3,30\n");

@@ -20,6 +20,7 @@ use ecglake_tables::{Models, params_text};
 use crate::lake::edit::Among;
 use crate::lake::manifest::{Manifest, Part};
 use crate::lake::runs::upgrade_of;
+use crate::lake::snapshot::Snapshot;
 use crate::lake::table::Table;
 use crate::lake::writer::{BATCH_SIZE, Writer};
 use crate::{DEFAULT_RUN, Lake, Observer};
@@ -123,8 +124,7 @@ impl Lake {
     pub fn check_run(&self, options: &AnalyzeOptions) -> crate::Result<()> {
         run::settle(&Manifest::load(&self.store)?, options)?;
         if let Some(condition) = &options.condition {
-            let session = self.session(&Default::default())?;
-            session.frame(&session.ecgs_where("ecg_id", condition)?)?;
+            pending::session(&Snapshot::load(&self.store)?, options)?.ecgs_to_analyze(condition)?;
         }
         Ok(())
     }

@@ -14,25 +14,24 @@ use crate::lake::snapshot::Snapshot;
 use crate::lake::table::Table;
 use crate::{Session, SessionOptions};
 
+pub(super) fn session(snapshot: &Snapshot, options: &AnalyzeOptions) -> Result<Session> {
+    let options = SessionOptions {
+        run: options.run.clone(),
+        ..Default::default()
+    };
+    Session::over(snapshot.clone(), &options)
+}
+
 /// The ECGs that the options' condition picks, if there is one.
 pub(super) fn chosen(
     snapshot: &Snapshot,
     options: &AnalyzeOptions,
 ) -> Result<Option<HashSet<String>>> {
-    let session = || {
-        Session::over(
-            snapshot.clone(),
-            &SessionOptions {
-                run: options.run.clone(),
-                ..Default::default()
-            },
-        )
+    let Some(condition) = &options.condition else {
+        return Ok(None);
     };
-    options
-        .condition
-        .as_ref()
-        .map(|condition| session()?.ids_where(condition))
-        .transpose()
+    let session = session(snapshot, options)?;
+    Ok(Some(session.ids_of(&session.ecgs_to_analyze(condition)?)?))
 }
 
 pub(crate) struct Pending {

@@ -64,6 +64,11 @@ pub(super) enum Command {
     Score(ScoreArgs),
     /// Run a query, or with none a shell
     Sql(SqlArgs),
+    /// Keep queries in the lake, for SQL, exports, plots, Python and R
+    #[command(subcommand)]
+    View(super::view::ViewCommand),
+    /// Say what a lake holds
+    Info(super::info::InfoArgs),
     /// Write a table or a query to a Parquet, Arrow, CSV or Excel file
     Export(ExportArgs),
     /// Write stored ECGs as files of an ECG format
@@ -250,7 +255,7 @@ pub(super) struct ExportArgs {
     /// How to arrange the table
     #[arg(long, value_enum)]
     pub layout: Option<Layout>,
-    /// Only the ECGs that meet this condition on `ecgs`
+    /// Only the ECGs that meet this condition on the columns of `cohort` and `findings`
     #[arg(long = "where", value_name = "SQL")]
     pub condition: Option<String>,
     #[command(flatten)]
@@ -271,10 +276,10 @@ pub(super) enum Layout {
 pub(super) struct ConvertArgs {
     #[command(flatten)]
     pub session: SessionArgs,
-    /// The ECGs [default: all]
-    #[arg(value_name = "ECG_ID")]
+    /// The ECGs, each by its record, its path or the start of its id [default: all]
+    #[arg(value_name = "ECG")]
     pub ids: Vec<String>,
-    /// The ECGs that meet this condition on `ecgs`
+    /// The ECGs that meet this condition on the columns of `cohort` and `findings`
     #[arg(long = "where", value_name = "SQL", conflicts_with = "ids")]
     pub condition: Option<String>,
     /// wfdb, csv, unformatted, muse_xml, edf or ishne

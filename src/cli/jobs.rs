@@ -97,7 +97,12 @@ fn preview(lake: &Lake, run: String, console: &Console) -> Result<()> {
         })?
         .sql(PREVIEW)?;
     console.report("\n");
-    print::rows(rows, Output::Table, console, &mut std::io::stdout())
+    print::rows(
+        rows,
+        print::Style::of(Output::Table),
+        console,
+        &mut std::io::stdout(),
+    )
 }
 
 impl IngestArgs {

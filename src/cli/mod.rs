@@ -3,6 +3,7 @@
 mod args;
 mod cluster;
 mod console;
+mod info;
 mod jobs;
 mod monitor;
 mod plot;
@@ -13,6 +14,7 @@ mod score;
 mod shell;
 mod simulate;
 mod upkeep;
+mod view;
 
 use std::io::{self, Write};
 use std::process::ExitCode;
@@ -106,6 +108,8 @@ fn run(command: Command) -> Result<Done> {
         Command::RemoveRun { lake, name } => upkeep::remove_run(&lake, &name, &console),
         Command::CoarsenAges(lake) => jobs::coarsen_ages(&lake, &console),
         Command::Sql(args) => query::sql(&args, &console),
+        Command::View(command) => view::view(command, &console),
+        Command::Info(args) => info::info(&args, &console),
         Command::Export(args) => query::export(&args, &console),
         Command::Convert(args) => query::convert(&args, &console),
         Command::Plot(args) => plot::plot(&args, &console),

@@ -8,7 +8,7 @@ use clap::Args;
 use super::args::LakeArg;
 use super::cluster::SchedulerArg;
 use super::{Console, Done};
-use crate::{Baseline, Lake, MonitorOptions};
+use crate::{Baseline, Error, Lake, MonitorOptions};
 
 #[derive(Args)]
 #[command(
@@ -22,9 +22,9 @@ pub(super) struct MonitorArgs {
     /// 30 s or more, or all if there are none]
     #[arg(long = "where", value_name = "SQL")]
     condition: Option<String>,
-    /// Sinus rhythm to compare with, for its patient or for the recording FOR_ECG_ID
+    /// Sinus rhythm to compare with, for its patient or for the recording FOR_ECG
     /// [default: each patient's first clean fragment]
-    #[arg(long, value_name = "[FOR_ECG_ID=]ECG_ID[:SEGMENT]")]
+    #[arg(long, value_name = "[FOR_ECG=]ECG[:SEGMENT]")]
     baseline: Vec<Baseline>,
     /// The decision tree
     #[arg(long, value_parser = ["improved", "published"])]
@@ -57,18 +57,27 @@ fn parameters() -> String {
 
 pub(super) fn monitor(args: MonitorArgs, console: &Console) -> Result<Done> {
     let tree = args.tree.map(|tree| format!("tree={tree}"));
+    let (lake, mut baselines) = (Lake::open(&args.lake.lake)?, args.baseline);
+    if !baselines.is_empty() {
+        let session = lake.session(&Default::default())?;
+        for baseline in &mut baselines {
+            for name in baseline.for_ecg_id.iter_mut().chain([&mut baseline.ecg_id]) {
+                match session.find_ecg(name) {
+                    // The job says so in its own words.
+                    Err(Error::NotFound(_)) => {}
+                    found => *name = found?,
+                }
+            }
+        }
+    }
     let options = MonitorOptions {
         condition: args.condition,
         settings: tree.into_iter().chain(args.set).collect(),
-        baselines: args.baseline,
+        baselines,
         reset: args.reset,
         batch_size: args.batch_size,
     };
     let cluster = args.cluster.connect(console)?;
-    console.report(
-        Lake::open(&args.lake.lake)?
-            .on(cluster)
-            .monitor(&options, console)?,
-    );
+    console.report(lake.on(cluster).monitor(&options, console)?);
     Ok(Done::Fully)
 }

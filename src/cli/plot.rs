@@ -15,10 +15,10 @@ use crate::plot::{Format, Plot};
 pub(super) struct PlotArgs {
     #[command(flatten)]
     session: SessionArgs,
-    /// The ECG
-    #[arg(value_name = "ECG_ID", required_unless_present = "condition")]
+    /// The ECG, by its record, its path or the start of its id
+    #[arg(value_name = "ECG", required_unless_present = "condition")]
     id: Option<String>,
-    /// Instead, every ECG that meets this condition on `ecgs`
+    /// Instead, every ECG that meets this condition on the columns of `cohort` and `findings`
     #[arg(long = "where", value_name = "SQL", conflicts_with = "id")]
     condition: Option<String>,
     /// A .png or .svg file, or with --where a folder; either may be an s3:// URL
@@ -77,8 +77,11 @@ pub(super) fn plot(args: &PlotArgs, console: &Console) -> Result<Done> {
         models: jobs::models(args.session.model.as_deref())?,
     };
     let Some(condition) = &args.condition else {
-        let id = args.id.as_deref().unwrap_or_default();
-        afresh(|| plot.one(&args.session.open()?, id, &args.to))?;
+        afresh(|| {
+            let session = args.session.open()?;
+            let id = session.find_ecg(args.id.as_deref().unwrap_or_default())?;
+            plot.one(&session, &id, &args.to)
+        })?;
         console.tell(&format!("1 figure written to {}", args.to));
         return Ok(Done::Fully);
     };

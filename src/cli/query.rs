@@ -6,7 +6,8 @@ use std::sync::{Arc, Mutex};
 
 use anyhow::Result;
 
-use super::args::{self, ConvertArgs, ExportArgs, Output, SessionArgs, SqlArgs};
+use super::args::{self, ConvertArgs, ExportArgs, SessionArgs, SqlArgs};
+use super::print::Style;
 use super::{Console, Done, jobs, print, shell};
 use crate::cluster::Cluster;
 use crate::error::usage;
@@ -109,13 +110,13 @@ impl Held {
 pub(super) fn run_script(
     session: &Session,
     sql: &str,
-    output: Output,
+    style: Style,
     console: &Console,
     to: &mut dyn Write,
 ) -> Result<()> {
     session
         .script(sql)?
-        .try_for_each(|rows| print::rows(rows?, output, console, to))
+        .try_for_each(|rows| print::rows(rows?, style, console, to))
 }
 
 pub(super) fn sql(args: &SqlArgs, console: &Console) -> Result<Done> {
@@ -137,7 +138,7 @@ pub(super) fn sql(args: &SqlArgs, console: &Console) -> Result<Done> {
     afresh(|| {
         let mut held = Held::default();
         let session = args.session.open_on(args.cluster.connect(console)?)?;
-        match run_script(&session, &sql, args.output, console, &mut held) {
+        match run_script(&session, &sql, Style::of(args.output), console, &mut held) {
             Err(error) if held.is_released && Error::is_outdated(&error) => {
                 Err(Error::Failed(Error::Outdated.to_string()).into())
             }
@@ -192,12 +193,7 @@ pub(super) fn convert(args: &ConvertArgs, console: &Console) -> Result<Done> {
     let session = args.session.open()?;
     let mut condition = args.condition.clone();
     if !args.ids.is_empty() {
-        let named = crate::sql::among(args.ids.iter());
-        let found = session.ids_where(&named)?;
-        if let Some(unknown) = args.ids.iter().find(|id| !found.contains(*id)) {
-            anyhow::bail!("the lake has no ECG {unknown}");
-        }
-        condition = Some(named);
+        condition = Some(crate::sql::among(session.find_ecgs(&args.ids)?.iter()));
     }
     let summary = session.convert(
         &args.format,

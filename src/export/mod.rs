@@ -203,8 +203,9 @@ impl Session {
             .collect::<Vec<_>>()
             .join(".");
         self.batches(&format!(
-            "select * from {name} where {}",
-            self.chosen(export.condition.as_deref())?
+            "select * from {name} exported where {} and {}",
+            self.chosen(export.condition.as_deref())?,
+            self.in_chosen_segments(&name, "exported", export.condition.as_deref())?
         ))
     }
 

@@ -9,6 +9,7 @@ pub(crate) mod rows;
 pub(crate) mod runs;
 pub(crate) mod signals;
 pub(crate) mod table;
+pub(crate) mod views;
 pub(crate) mod writer;
 
 use std::sync::Arc;

@@ -1,6 +1,6 @@
 //! The segments that meet a condition: their counts, their distributions and the worst of them.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
 
 use anyhow::Result;
 use datafusion::arrow::array::{Array, AsArray, RecordBatch, UInt32Array};
@@ -11,11 +11,9 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 
 use super::{State, objects};
-use crate::Error;
 use crate::error::{describe, usage};
 use crate::lake::parquet::{column, numbers, texts};
-use crate::lake::table::Table;
-use crate::sql::parse_condition;
+use crate::{Error, Session};
 
 const CONDITION_BYTES: usize = 8000;
 const MOST_ROWS: usize = 10_000;
@@ -39,18 +37,10 @@ pub(super) struct Request {
 }
 
 pub(super) fn cohort(state: &State, request: &Request) -> Result<Value> {
-    let rows = state.rows(&query(&request.condition)?).map_err(|error| {
-        match Error::is_outdated(&error) {
-            true => error,
-            // The list of fields that DataFusion adds has only those in use.
-            false => usage(
-                describe(&error)
-                    .split("Valid fields")
-                    .next()
-                    .unwrap_or_default()
-                    .trim_end(),
-            ),
-        }
+    let rows = query(&state.session, &request.condition).and_then(|query| state.rows(&query));
+    let rows = rows.map_err(|error| match Error::is_outdated(&error) {
+        true => error,
+        false => usage(describe(&error)),
     })?;
     let passed = column(&rows, "passed")?.as_boolean().true_count();
     let failed = rows.num_rows() - column(&rows, "error")?.null_count();
@@ -74,51 +64,16 @@ pub(super) fn cohort(state: &State, request: &Request) -> Result<Value> {
     }))
 }
 
-/// Like the view `cohort`, with the failed segments and the reviews. It names
-/// only the columns in use, since planning with all 500 costs more than the scan.
-fn query(condition: &str) -> Result<String> {
+/// Like the view `cohort`, with the failed segments and the reviews.
+fn query(session: &Session, condition: &str) -> Result<String> {
     if condition.len() > CONDITION_BYTES {
         let reason = format!("a condition may have {CONDITION_BYTES} bytes");
         return Err(usage(reason));
     }
-    let condition = match condition.trim() {
-        "" => "true".into(),
-        text => parse_condition(text)
-            .map_err(|error| usage(format!("the filter takes one SQL condition: {error}")))?,
-    };
-    let text = format!("{LISTED} {}", condition.to_lowercase());
-    let mut words: HashSet<_> = text
-        .split(|c: char| !c.is_alphanumeric() && c != '_')
-        .filter(|word| !matches!(*word, "ecg_id" | "segment" | "run" | "passed"))
-        .collect();
-    let [ecgs, quality, results] = [Table::Ecgs, Table::QUALITY, Table::RESULTS].map(|table| {
-        let schema = table.schema();
-        let names = schema.fields().iter().map(|field| field.name());
-        (names.filter(|name| words.remove(name.as_str())))
-            .map(|name| format!("\"{name}\""))
-            .collect::<Vec<_>>()
-    });
-    let nulls = Vec::from_iter(quality.iter().map(|name| format!("null as {name}")));
-    let [ecgs, quality, results, nulls] = [ecgs, quality, results, nulls].map(|all| all.join(", "));
-    let same = |table| format!("{table}.ecg_id = q.ecg_id and {table}.segment = q.segment");
-    Ok(format!(
-        "select {LISTED} from (
-            select q.ecg_id, q.segment, passed, error, {ecgs}, {quality}, {results},
-                verdict, note, x.ecg_id is not null as edited
-            from (
-                select ecg_id, segment, passed, cast(null as varchar) as error, {quality} from quality
-                union all
-                select ecg_id, segment, false as passed, reason as error, {nulls} from errors where segment is not null
-            ) q
-            join (select ecg_id, {ecgs} from ecgs) e on e.ecg_id = q.ecg_id
-            left join (select ecg_id, segment, {results} from results) r on {}
-            left join verdicts v on {}
-            left join edits x on {}
-        ) listed where {condition}",
-        same("r"),
-        same("v"),
-        same("x"),
-    ))
+    match condition.trim() {
+        "" => session.segments_where(LISTED, "true"),
+        text => session.segments_where(LISTED, text),
+    }
 }
 
 /// The view `attrition`, for these rows.

@@ -13,13 +13,13 @@ use datafusion::prelude::{Expr, SessionContext, ident, lit};
 use ecglake_analysis::quality_columns;
 use ecglake_tables::Columns;
 
-use super::Session;
 use super::notice::{Listener, Notice};
 use super::samples::Samples;
 use super::scan::Stored;
 use super::similar::{SimilarEcgs, shape};
 use super::subjects::Subjects;
 use super::unfold::{Shape, Waves};
+use super::{Session, diagnoses};
 use crate::lake::manifest::Manifest;
 use crate::lake::rows::BOOKKEEPING;
 use crate::lake::runs;
@@ -43,7 +43,8 @@ pub(crate) const VIEWS: &[(&str, &str)] = views!(
     "latest_ecgs",
     "serial_change",
     "episodes",
-    "device_comparison"
+    "device_comparison",
+    "diagnoses"
 );
 
 /// The tables and views of the first release.
@@ -150,6 +151,9 @@ pub(super) fn register(
         }),
     );
     context.register_batch("quality_rules", quality_rules())?;
+    // As a view, it gives way to a user's table of its name.
+    let codes = context.read_batch(diagnoses::table())?;
+    context.register_table("diagnosis_codes", codes.into_view())?;
 
     let catalog = context
         .catalog("datafusion")
@@ -177,6 +181,14 @@ pub(super) fn register(
     Ok(())
 }
 
+/// Whether every session has a table or a view of this name.
+pub(super) fn is_ours(name: &str) -> bool {
+    RESERVED.split_whitespace().any(|reserved| reserved == name)
+        || VIEWS.iter().any(|(view, _)| *view == name)
+        || Table::public().any(|table| table.name() == name)
+        || name == "diagnosis_codes"
+}
+
 impl Session {
     /// Frees `name` for a user's table, and says whether that could be done.
     ///
@@ -191,11 +203,12 @@ impl Session {
         if RESERVED.split_whitespace().any(|reserved| reserved == name) {
             return Ok(false);
         }
-        self.context()?;
+        self.register_own_views()?;
         if wait(self.context.table_provider(reference.clone()))?.is::<MemTable>() {
             return Ok(false);
         }
         self.context.deregister_table(reference)?;
+        self.views.note_displacement();
         Ok(true)
     }
 }

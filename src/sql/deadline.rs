@@ -47,11 +47,8 @@ impl Session {
 
     fn start_reading(&self, query: &str) -> Result<Rows> {
         for statement in Self::split(query)? {
-            if matches!(statement, Statement::Statement(sql) if sql.visit(&mut Depth(0)).is_break())
-            {
-                return Err(usage(format!(
-                    "an expression may chain or nest {DEEPEST} operations; IN (…) takes a longer list"
-                )));
+            if let Statement::Statement(sql) = statement {
+                check_depth(&sql)?;
             }
         }
         let frame = self.frame(query)?;
@@ -61,6 +58,15 @@ impl Session {
             .with_allow_statements(false)
             .verify_plan(frame.logical_plan())?;
         Self::stream(frame)
+    }
+}
+
+pub(super) fn check_depth(sql: &impl Visit) -> Result<()> {
+    match sql.visit(&mut Depth(0)) {
+        ControlFlow::Continue(()) => Ok(()),
+        ControlFlow::Break(()) => Err(usage(format!(
+            "an expression may chain or nest {DEEPEST} operations; IN (…) takes a longer list"
+        ))),
     }
 }
 

@@ -58,6 +58,14 @@ pub(crate) fn dictionary(fields: &Fields) -> RecordBatch {
     DICTIONARY.batch(fields)
 }
 
+/// Whether a statement asks about tables, functions or a plan, and not for data.
+pub(super) fn is_listing(statement: &Statement) -> bool {
+    match statement {
+        Statement::Statement(sql) => !matches!(**sql, Sql::Query(_) | Sql::Execute { .. }),
+        _ => true,
+    }
+}
+
 /// The answer, if the statement asks for help.
 pub(super) fn answer(session: &Session, statement: &Statement) -> Result<Option<RecordBatch>> {
     let Statement::Statement(statement) = statement else {
@@ -65,8 +73,8 @@ pub(super) fn answer(session: &Session, statement: &Statement) -> Result<Option<
     };
     Ok(match &**statement {
         Sql::ExplainTable { table_name, .. } => Some(
-            match session.frame(&format!("select * from {table_name}")) {
-                Ok(frame) => dictionary(frame.schema().fields()),
+            match session.plan_one(&format!("select * from {table_name}")) {
+                Ok(plan) => dictionary(plan.schema().fields()),
                 Err(no_table) => {
                     let name = table_name.to_string().to_lowercase();
                     describe_function(

@@ -1,32 +1,41 @@
 //! SQL over a lake.
 
 pub(crate) mod catalog;
+mod condition;
 mod deadline;
+pub(crate) mod diagnoses;
 mod elsewhere;
+mod footers;
 pub(crate) mod help;
 mod identifiers;
+mod lead_filter;
+mod mistakes;
+mod naming;
+mod narrow;
 mod notice;
 #[cfg(feature = "polars")]
 mod polars;
 mod records;
 mod replaced;
 mod samples;
+mod saved;
 pub(crate) mod scan;
 mod similar;
 mod standard;
 pub(crate) mod subjects;
+mod suggestions;
 pub(crate) mod unfold;
+mod unique_names;
 mod user_table;
+mod views;
 
-use std::collections::HashSet;
 use std::num::NonZeroUsize;
 use std::sync::Arc;
 use std::time::Duration;
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Result, bail};
 use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::datatypes::{DataType, SchemaRef};
-use datafusion::catalog::view::ViewTable;
 use datafusion::common::tree_node::TreeNodeRecursion;
 use datafusion::execution::memory_pool::{FairSpillPool, TrackConsumersPool};
 use datafusion::execution::runtime_env::RuntimeEnvBuilder;
@@ -34,18 +43,19 @@ use datafusion::execution::{SendableRecordBatchStream, SessionStateBuilder};
 use datafusion::logical_expr::LogicalPlan;
 use datafusion::prelude::{DataFrame, SessionConfig, SessionContext};
 use datafusion::sql::parser::{DFParser, Statement};
-use datafusion::sql::sqlparser::{dialect::GenericDialect, parser::Parser, tokenizer::Token};
 use ecglake_tables::Models;
 use futures::StreamExt;
 
 use crate::error::usage;
-use crate::lake::parquet::{FOOTER_BYTES, texts};
+use crate::lake::parquet::FOOTER_BYTES;
 use crate::lake::snapshot::Snapshot;
 use crate::runtime::wait;
 use crate::{Key, Lake};
-use catalog::VIEWS;
+pub(crate) use condition::among;
 pub(crate) use elsewhere::Elsewhere;
+use mistakes::Source;
 use notice::{Listener, Notice};
+pub use saved::SavedView;
 
 /// The run that is meant when none is named.
 pub const DEFAULT_RUN: &str = "default";
@@ -76,15 +86,25 @@ pub struct Session {
     /// To be told when the run's rows are read.
     pub(crate) notice: Option<Arc<Notice>>,
     on_notice: Option<Listener>,
+    views: views::Known,
 }
 
 /// The result of a query, a batch at a time.
-pub struct Rows(SendableRecordBatchStream);
+pub struct Rows {
+    stream: SendableRecordBatchStream,
+    /// Whether they answer `describe`, `show` or `explain`, and are meant to be read in full.
+    pub(crate) is_listing: bool,
+}
 
 impl Rows {
+    fn of(stream: SendableRecordBatchStream) -> Self {
+        let is_listing = false;
+        Self { stream, is_listing }
+    }
+
     /// The columns, with units and descriptions in their metadata.
     pub fn schema(&self) -> SchemaRef {
-        self.0.schema()
+        self.stream.schema()
     }
 
     /// What `next` gives, unless that takes too long.
@@ -92,7 +112,7 @@ impl Rows {
         &mut self,
         patience: Duration,
     ) -> Option<Option<crate::Result<RecordBatch>>> {
-        let next = wait(async { tokio::time::timeout(patience, self.0.next()).await }).ok()?;
+        let next = wait(async { tokio::time::timeout(patience, self.stream.next()).await }).ok()?;
         Some(next.map(|batch| batch.map_err(|error| anyhow::Error::from(error).into())))
     }
 }
@@ -141,6 +161,9 @@ pub(crate) fn bare_context(
     // That check takes units and descriptions for part of a column's type.
     options.execution.skip_physical_aggregate_schema_check = true;
     options.sql_parser.map_string_types_to_utf8view = false;
+    options.sql_parser.collect_spans = true;
+    // Joins are by ids, which are hashes, so the range of one side's keys rules out nothing.
+    options.optimizer.enable_join_dynamic_filter_pushdown = false;
     let mut runtime = RuntimeEnvBuilder::new();
     if let Some(limit) = memory_limit {
         // A hash join cannot spill.
@@ -201,17 +224,18 @@ impl Session {
             run,
             notice,
             on_notice: options.on_notice.clone(),
+            views: views::Known::default(),
         })
     }
 
     /// Runs the statements in `sql`, and gives the rows of the last.
     pub fn sql(&self, sql: &str) -> crate::Result<Rows> {
         let mut last = None;
-        for statement in Self::split(sql)? {
+        for (number, statement) in self.parse(sql)?.into_iter().enumerate() {
             last.into_iter()
                 .flatten()
                 .try_for_each(|batch: crate::Result<_>| batch.map(drop))?;
-            last = Some(self.execute(statement)?);
+            last = Some(self.execute(statement, &Source::Statement(sql, number))?);
         }
         last.ok_or_else(|| crate::Error::Usage("the query is empty".into()))
     }
@@ -221,14 +245,15 @@ impl Session {
         &'a self,
         sql: &str,
     ) -> crate::Result<impl Iterator<Item = crate::Result<Rows>> + use<'a>> {
-        Ok(Self::split(sql)?
-            .into_iter()
-            .map(|statement| Ok(self.execute(statement)?)))
+        let (statements, sql) = (self.parse(sql)?.into_iter().enumerate(), sql.to_owned());
+        Ok(statements.map(move |(number, statement)| {
+            Ok(self.execute(statement, &Source::Statement(&sql, number))?)
+        }))
     }
 
     /// The DataFusion context, with every table, view and function registered.
     pub fn context(&self) -> crate::Result<&SessionContext> {
-        self.register_views(VIEWS.iter().map(|(name, _)| *name))?;
+        self.register_all_views()?;
         Ok(&self.context)
     }
 
@@ -236,19 +261,33 @@ impl Session {
         Ok(DFParser::parse_sql(sql)?.into())
     }
 
-    fn execute(&self, statement: Statement) -> Result<Rows> {
-        let frame = match help::answer(self, &statement)? {
-            Some(batch) => self.context.read_batch(batch)?,
-            None => wait(self.context.execute_logical_plan(self.plan(statement)?))?,
-        };
-        Self::stream(frame)
+    fn parse(&self, sql: &str) -> Result<Vec<Statement>> {
+        Self::split(sql).map_err(|error| self.explain(error, &Source::Statement(sql, 0)))
+    }
+
+    fn execute(&self, statement: Statement, source: &Source) -> Result<Rows> {
+        let is_listing = help::is_listing(&statement);
+        let rows = (self.frame_of(statement).and_then(Self::stream))
+            .map_err(|error| self.explain(error, source))?;
+        Ok(Rows { is_listing, ..rows })
+    }
+
+    fn frame_of(&self, statement: Statement) -> Result<DataFrame> {
+        if let Some(batch) = help::answer(self, &statement)? {
+            return Ok(self.context.read_batch(batch)?);
+        }
+        let plan = unique_names::give(self.plan(statement)?)?;
+        let notice = self.prepare_definition(&plan)?;
+        let frame = wait(self.context.execute_logical_plan(plan))?;
+        notice.inspect(|notice| self.tell(notice));
+        Ok(frame)
     }
 
     /// Plans one query.
     pub(crate) fn frame(&self, query: &str) -> Result<DataFrame> {
-        let [statement] =
-            <[_; 1]>::try_from(Self::split(query)?).map_err(|_| usage("expected one query"))?;
-        Ok(DataFrame::new(self.context.state(), self.plan(statement)?))
+        let plan = (self.plan_one(query))
+            .map_err(|error| self.explain(error, &Source::Statement(query, 0)))?;
+        Ok(DataFrame::new(self.context.state(), plan))
     }
 
     pub(crate) fn stream(frame: DataFrame) -> Result<Rows> {
@@ -276,102 +315,48 @@ impl Session {
             if let Some(elsewhere) = state.config().get_extension::<Elsewhere>()
                 && let Some(rows) = elsewhere.0(&state, &plan, &physical)?
             {
-                return Ok(Rows(rows));
+                return Ok(Rows::of(rows));
             }
-            Ok(Rows(datafusion::physical_plan::execute_stream(
+            Ok(Rows::of(datafusion::physical_plan::execute_stream(
                 physical,
                 state.task_ctx(),
             )?))
         })
     }
 
+    fn only_statement(query: &str) -> Result<Statement> {
+        let [statement] =
+            <[_; 1]>::try_from(Self::split(query)?).map_err(|_| usage("expected one query"))?;
+        Ok(statement)
+    }
+
+    fn plan_one(&self, query: &str) -> Result<LogicalPlan> {
+        self.plan(Self::only_statement(query)?)
+    }
+
     fn plan(&self, statement: Statement) -> Result<LogicalPlan> {
-        let tables = self.context.state().resolve_table_references(&statement)?;
-        if tables
-            .iter()
-            .any(|table| table.schema() == Some("information_schema"))
+        // A mistake is reported from the whole tables, which have what may have been meant.
+        match narrow::tables_for(self, &statement)
+            .and_then(|context| self.plan_in(&context, statement.clone(), &[]).ok())
         {
-            self.context()?;
+            Some(plan) => Ok(plan),
+            None => self.plan_in(&self.context, statement, &[]),
         }
-        self.register_views(tables.iter().map(|table| table.table()))?;
-        Ok(standard::plan(&self.context, statement)?)
     }
 
-    fn register_views<'a>(&self, names: impl Iterator<Item = &'a str>) -> Result<()> {
-        for name in names {
-            let Some((_, query)) = VIEWS.iter().find(|(view, _)| *view == name) else {
-                continue;
-            };
-            if !self.context.table_exist(name)? {
-                let plan = self
-                    .frame(query)
-                    .with_context(|| format!("the view {name}"))?
-                    .into_unoptimized_plan();
-                // Types are settled now, so that the view's columns have the types that its rows will.
-                let state = self.context.state();
-                let plan =
-                    state
-                        .analyzer()
-                        .execute_and_check(plan, state.config_options(), |_, _| {})?;
-                let view = Arc::new(ViewTable::new(plan, Some((*query).into())));
-                // Another thread may have been quicker.
-                if let Err(error) = self.context.register_table(name, view)
-                    && !self.context.table_exist(name)?
-                {
-                    return Err(error.into());
-                }
-            }
-        }
-        Ok(())
-    }
-
-    /// The query for `columns` of the ECGs that meet a condition. The condition
-    /// is parsed on its own, so it cannot be more than a condition.
-    pub(crate) fn ecgs_where(&self, columns: &str, condition: &str) -> Result<String> {
-        let parsed = parse_condition(condition).map_err(|error| {
-            usage(format!(
-                "--where takes a condition on the columns of `ecgs`: {error}"
-            ))
-        })?;
-        Ok(format!("select {columns} from ecgs where {parsed}"))
-    }
-
-    /// The ids of the ECGs that meet a condition, which may not compare text with a number.
-    pub(crate) fn ids_to_delete(&self, condition: &str) -> Result<HashSet<String>> {
-        let frame = self.frame(&self.ecgs_where("ecg_id", condition)?)?;
-        identifiers::refuse_text_against_numbers(frame.logical_plan())?;
-        self.ids_where(condition)
-    }
-
-    /// The ids of the ECGs that meet a condition.
-    pub(crate) fn ids_where(&self, condition: &str) -> Result<HashSet<String>> {
-        let mut ids = HashSet::new();
-        for batch in Self::stream(self.frame(&self.ecgs_where("ecg_id", condition)?)?)? {
-            ids.extend(
-                texts(&batch?, "ecg_id")?
-                    .iter()
-                    .flatten()
-                    .map(str::to_owned),
-            );
-        }
-        Ok(ids)
+    fn tell(&self, notice: &str) {
+        self.on_notice.iter().for_each(|listener| listener(notice));
     }
 }
 
-/// `text` without comments, if it is one expression and no more.
-pub(crate) fn parse_condition(text: &str) -> Result<String> {
-    let mut parser = Parser::new(&GenericDialect).try_with_sql(text)?;
-    let parsed = parser.parse_expr()?;
-    parser.expect_token(&Token::EOF)?;
-    Ok(parsed.to_string())
+/// A name as SQL takes it literally.
+pub(crate) fn quoted(name: &str) -> String {
+    format!("\"{}\"", name.replace('"', "\"\""))
 }
 
-/// The condition that `ecg_id` is one of `ids`, of which there must be some.
-pub(crate) fn among<'a>(ids: impl Iterator<Item = &'a String>) -> String {
-    let quoted: Vec<_> = ids
-        .map(|id| format!("'{}'", id.replace('\'', "''")))
-        .collect();
-    format!("ecg_id in ({})", quoted.join(", "))
+/// Whatever in a text could be the name of one of our columns.
+fn words(text: &str) -> impl Iterator<Item = &str> {
+    (text.split(|c: char| !c.is_alphanumeric() && c != '_')).filter(|word| !word.is_empty())
 }
 
 /// Whether a plan reads whole signals or median beats.

@@ -11,6 +11,7 @@ use datafusion::datasource::TableType;
 use datafusion::logical_expr::{Expr, TableProviderFilterPushDown};
 use datafusion::physical_plan::ExecutionPlan;
 
+use super::lead_filter;
 use super::scan::{Stored, key_filters};
 use super::unfold::{self, Shape, UnfoldExec, Unfolding, Waves};
 
@@ -45,7 +46,13 @@ impl TableProvider for Samples {
         &self,
         filters: &[&Expr],
     ) -> Result<Vec<TableProviderFilterPushDown>> {
-        Ok(key_filters(filters))
+        let mut answers = key_filters(filters);
+        for (answer, filter) in answers.iter_mut().zip(filters) {
+            if lead_filter::labels(filter).is_some() {
+                *answer = TableProviderFilterPushDown::Exact;
+            }
+        }
+        Ok(answers)
     }
 
     async fn scan(
@@ -60,11 +67,17 @@ impl TableProvider for Samples {
             || Ok(self.source.clone()),
             |segments| self.source.row_groups(segments),
         )?;
+        let leads = lead_filter::common_labels(filters);
+        let source = match &leads {
+            Some(labels) => lead_filter::columns(state, &source, self.waves, labels).await?,
+            None => source,
+        };
         let input = source.scan(state, None, &[], None).await?;
         let unfolding = Unfolding {
             waves: self.waves,
             shape: self.shape,
             projection: projection.cloned(),
+            leads,
             wanted: located.map(|segments| segments.into_iter().map(|row| row.ecg_id).collect()),
         };
         Ok(Arc::new(UnfoldExec::try_new(Arc::new(unfolding), input)?))

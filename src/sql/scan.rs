@@ -4,14 +4,13 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::sync::Arc;
 
 use async_trait::async_trait;
-use datafusion::arrow::datatypes::SchemaRef;
+use datafusion::arrow::datatypes::{Schema, SchemaRef};
 use datafusion::catalog::{Session, TableProvider};
 use datafusion::common::stats::Precision;
 use datafusion::common::{DataFusionError, Result, Statistics};
-use datafusion::datasource::file_format::FileFormat;
-use datafusion::datasource::file_format::parquet::ParquetFormat;
 use datafusion::datasource::listing::PartitionedFile;
 use datafusion::datasource::physical_plan::{FileGroup, FileScanConfigBuilder, ParquetSource};
+use datafusion::datasource::source::DataSourceExec;
 use datafusion::datasource::{TableType, provider_as_source};
 use datafusion::execution::object_store::ObjectStoreUrl;
 use datafusion::logical_expr::expr_rewriter::unnormalize_col;
@@ -19,8 +18,10 @@ use datafusion::logical_expr::utils::conjunction;
 use datafusion::logical_expr::{Expr, LogicalPlanBuilder, TableProviderFilterPushDown};
 use datafusion::physical_plan::{ExecutionPlan, collect};
 
+use super::footers::NarrowFooters;
 use super::notice::Notice;
 use crate::lake::manifest::{Manifest, Part};
+use crate::lake::parquet::FOOTER_BYTES;
 use crate::lake::rows::IndexRow;
 use crate::lake::signals::index_rows;
 use crate::lake::table::Table;
@@ -72,6 +73,17 @@ impl Stored {
         Self {
             index,
             ..Self::new(table, table.schema(), manifest.parts_of(table))
+        }
+    }
+
+    /// The table with its first two columns, which are the key, and those that are wanted.
+    pub fn with_columns(&self, is_wanted: impl Fn(&str) -> bool) -> Self {
+        let fields = self.schema.fields().iter().enumerate();
+        let kept = fields.filter(|(place, field)| *place < 2 || is_wanted(field.name()));
+        let kept = Vec::from_iter(kept.map(|(_, field)| Arc::clone(field)));
+        Self {
+            schema: Arc::new(Schema::new(kept)),
+            ..self.clone()
         }
     }
 
@@ -197,8 +209,16 @@ impl TableProvider for Stored {
                 .scan(state, projection, &[], None)
                 .await;
         }
+        // For each file, the reader compares every column that it is told of.
+        let all = || (0..self.schema.fields().len()).collect();
+        let projection: Vec<_> = projection.cloned().unwrap_or_else(all);
+        let needed = Vec::from_iter(BTreeSet::from_iter(projection.iter().copied().chain([0])));
+        let schema = Arc::new(self.schema.project(&needed)?);
+        let place = |column| needed.partition_point(|other| other < column);
+        let projection = projection.iter().map(place).collect();
+
         // Joins go by these sizes. As estimates, they never stand in for a count.
-        let mut statistics = Statistics::new_unknown(&self.schema);
+        let mut statistics = Statistics::new_unknown(&schema);
         statistics.num_rows = Precision::Inexact(self.rows as usize);
         statistics.total_byte_size = Precision::Inexact(
             self.files
@@ -209,8 +229,13 @@ impl TableProvider for Stored {
 
         let groups =
             FileGroup::new(self.files.clone()).split_files(state.config().target_partitions());
-        let source = Arc::new(ParquetSource::new(Arc::clone(&self.schema)));
-        let config = FileScanConfigBuilder::new(ObjectStoreUrl::parse(LAKE_URL)?, source)
+        let url = ObjectStoreUrl::parse(LAKE_URL)?;
+        let footers = NarrowFooters::new(state.runtime_env(), &url, &schema)?;
+        let source = ParquetSource::new(schema)
+            .with_table_parquet_options(state.table_options().parquet.clone())
+            .with_metadata_size_hint(FOOTER_BYTES)
+            .with_parquet_file_reader_factory(Arc::new(footers));
+        let config = FileScanConfigBuilder::new(url, Arc::new(source))
             .with_file_groups(if groups.is_empty() {
                 vec![FileGroup::default()]
             } else {
@@ -218,12 +243,9 @@ impl TableProvider for Stored {
             })
             .with_statistics(statistics)
             .with_batch_size((self.table == Table::Signals).then_some(SIGNAL_BATCH_ROWS))
-            .with_projection_indices(projection.cloned())?
+            .with_projection_indices(Some(projection))?
             .with_limit(limit)
             .build();
-        ParquetFormat::default()
-            .with_options(state.table_options().parquet.clone())
-            .create_physical_plan(state, config)
-            .await
+        Ok(DataSourceExec::from_data_source(config))
     }
 }

@@ -1,6 +1,7 @@
 //! Turns each row of waveforms into a row per sample, a segment at a time.
 
-use std::collections::HashSet;
+use std::collections::{BTreeSet, HashSet};
+use std::mem::take;
 use std::sync::Arc;
 
 use datafusion::arrow::array::{
@@ -18,7 +19,7 @@ use datafusion::physical_plan::{
     PlanProperties,
 };
 use ecglake_leads::Lead;
-use ecglake_tables::signals::{Segments, Trace};
+use ecglake_tables::signals::{Segment, Segments, Trace};
 use ecglake_tables::{self as tables, Cell, field};
 use futures::{StreamExt, TryStreamExt, stream};
 use serde::{Deserialize, Serialize};
@@ -51,16 +52,18 @@ impl Waves {
             .map(Lead::name)
             .chain((self == Self::Medians).then_some("VM"))
     }
+}
 
-    fn read(self, row: RecordBatch, shape: Shape) -> Result<Option<Traces>> {
-        if self == Self::Signals {
-            let segment = Segments::try_new(&StructArray::from(row))?.get(0);
-            return Ok(segment.map(|segment| Traces {
-                leads: segment.voltages(shape == Shape::Long),
-                ecg_id: segment.ecg_id,
-                segment: segment.number,
-            }));
+impl Traces {
+    fn of_signal(segment: Segment, shape: Shape) -> Self {
+        Self {
+            leads: segment.voltages(shape == Shape::Long),
+            ecg_id: segment.ecg_id,
+            segment: segment.number,
         }
+    }
+
+    fn of_median(row: &RecordBatch) -> Self {
         let trace = |label: &str, lists: &ArrayRef, index: usize| {
             let list = lists.as_list::<i32>().iter().nth(index)??;
             let mv = list.as_primitive::<Float64Type>().iter();
@@ -71,18 +74,18 @@ impl Waves {
             })
         };
         let lead = |label: &str| trace(label, row.column_by_name(&label.to_lowercase())?, 0);
-        let mut leads: Vec<_> = self.labels().filter_map(lead).collect();
+        let mut leads: Vec<_> = Waves::Medians.labels().filter_map(lead).collect();
         let others = row.column_by_name("other_leads");
         if let Some(others) = others.and_then(|lists| lists.as_list::<i32>().iter().next()?) {
             let others = others.as_struct();
             let labels = others.column(0).as_string::<i32>().iter().enumerate();
             leads.extend(labels.filter_map(|(k, label)| trace(label?, others.column(1), k)));
         }
-        Ok(Some(Traces {
+        Self {
             ecg_id: row.column(0).as_string::<i32>().value(0).into(),
             segment: row.column(1).as_primitive::<Int32Type>().value(0),
             leads,
-        }))
+        }
     }
 }
 
@@ -135,24 +138,21 @@ pub(super) fn schema(waves: Waves, shape: Shape) -> SchemaRef {
 
 impl Traces {
     /// The columns of `schema` for these leads: one if long, all if wide.
-    fn batch(&self, leads: &[Trace], schema: &SchemaRef) -> Result<RecordBatch> {
-        let first = &leads[0];
-        let rows = first.mv.len();
+    fn batch(&self, leads: &mut [Trace], schema: &SchemaRef) -> Result<RecordBatch> {
+        let (rows, start) = (leads[0].mv.len(), leads[0].start_sample);
         let text = |text: &str| ScalarValue::Utf8View(Some(text.into())).to_array_of_size(rows);
         let columns = schema.fields().iter().map(|field| -> Result<ArrayRef> {
             Ok(match field.name().as_str() {
                 "ecg_id" => text(&self.ecg_id)?,
-                "lead" => text(&first.label)?,
+                "lead" => text(&leads[0].label)?,
                 "segment" => Arc::new(Int32Array::from_value(self.segment, rows)),
-                "sample" => Arc::new(Int64Array::from_iter_values(
-                    first.start_sample..first.start_sample + rows as i64,
-                )),
-                "mv" => f64::dense(first.mv.clone()),
+                "sample" => Arc::new(Int64Array::from_iter_values(start..start + rows as i64)),
+                "mv" => f64::dense(take(&mut leads[0].mv)),
                 name => match leads
-                    .iter()
+                    .iter_mut()
                     .find(|trace| trace.label.eq_ignore_ascii_case(name))
                 {
-                    Some(trace) => f64::dense(trace.mv.clone()),
+                    Some(trace) => f64::dense(take(&mut trace.mv)),
                     None => datafusion::arrow::array::new_null_array(&DataType::Float64, rows),
                 },
             })
@@ -172,35 +172,45 @@ pub(crate) struct Unfolding {
     pub shape: Shape,
     /// The columns of [`schema`] that are needed, if not all.
     pub projection: Option<Vec<usize>>,
+    /// The labels of the leads that the query asks for, if not all.
+    pub leads: Option<BTreeSet<String>>,
     /// If the query names its ECGs, their neighbours in a row group stay folded.
     pub wanted: Option<HashSet<String>>,
 }
 
 impl Unfolding {
-    fn unfold(&self, row: RecordBatch, schema: &SchemaRef) -> Result<Vec<RecordBatch>> {
-        let ecg_id = row
-            .column(0)
-            .as_string_opt::<i32>()
-            .ok_or_else(|| exec_datafusion_err!("ecg_id is not text"))?
-            .value(0);
-        if self
-            .wanted
-            .as_ref()
-            .is_some_and(|wanted| !wanted.contains(ecg_id))
-        {
-            return Ok(Vec::new());
+    /// The batches of each row in turn.
+    fn unfold(
+        self: Arc<Self>,
+        rows: RecordBatch,
+        schema: SchemaRef,
+    ) -> Result<impl Iterator<Item = Result<RecordBatch>>> {
+        let ids = (rows.column(0).as_string_opt::<i32>().cloned())
+            .ok_or_else(|| exec_datafusion_err!("ecg_id is not text"))?;
+        let signals = (self.waves == Waves::Signals)
+            .then(|| Segments::try_new(&StructArray::from(rows.clone())))
+            .transpose()?;
+        Ok((0..rows.num_rows()).flat_map(move |row| {
+            let is_wanted = (self.wanted.as_ref()).is_none_or(|all| all.contains(ids.value(row)));
+            let traces = match &signals {
+                _ if !is_wanted => None,
+                Some(signals) => signals.get(row).map(|it| Traces::of_signal(it, self.shape)),
+                None => Some(Traces::of_median(&rows.slice(row, 1))),
+            };
+            traces.map_or(Vec::new(), |traces| self.batches(traces, &schema))
+        }))
+    }
+
+    fn batches(&self, mut traces: Traces, schema: &SchemaRef) -> Vec<Result<RecordBatch>> {
+        let mut leads = take(&mut traces.leads);
+        if let Some(labels) = &self.leads {
+            leads.retain(|trace| labels.contains(&trace.label));
         }
-        let Some(traces) = self.waves.read(row, self.shape)? else {
-            return Ok(Vec::new());
+        let per_batch = match self.shape {
+            Shape::Long => 1,
+            Shape::Wide => usize::MAX,
         };
-        let per_batch = if self.shape == Shape::Long {
-            1
-        } else {
-            usize::MAX
-        };
-        traces
-            .leads
-            .chunks(per_batch)
+        (leads.chunks_mut(per_batch))
             .map(|leads| traces.batch(leads, schema))
             .collect()
     }
@@ -271,11 +281,9 @@ impl ExecutionPlan for UnfoldExec {
         context: Arc<TaskContext>,
     ) -> Result<SendableRecordBatchStream> {
         let (unfolding, schema) = (Arc::clone(&self.unfolding), self.schema());
-        let rows = self.input.execute(partition, context)?.map_ok(|batch| {
-            stream::iter(0..batch.num_rows()).map(move |row| Result::<_>::Ok(batch.slice(row, 1)))
-        });
-        let batches = rows.try_flatten().map(move |row| {
-            Result::<_>::Ok(stream::iter(unfolding.unfold(row?, &schema)?).map(Result::<_>::Ok))
+        let batches = self.input.execute(partition, context)?.map(move |rows| {
+            let unfolded = Arc::clone(&unfolding).unfold(rows?, Arc::clone(&schema));
+            unfolded.map(stream::iter)
         });
         Ok(Box::pin(RecordBatchStreamAdapter::new(
             self.schema(),

@@ -51,6 +51,7 @@ impl Lake {
         }
         let reserves = flaws_in_reserves(&self.store, &manifest)?.into_iter();
         problems.extend(reserves.map(|(path, flaw)| format!("{path}: {flaw}")));
+        problems.extend(crate::lake::views::problems(&self.store)?);
         problems.extend(strays.iter().map(|path| {
             format!("{path} is no part of the lake, and misleads programs that read the folder")
         }));

@@ -129,7 +129,7 @@ class Shell:
         os.close(terminal)
         self.read()
         for statement in self.statements:
-            assert (answer := self.ask(statement)) == "", answer
+            assert "lasts until" in (answer := self.ask(statement)), answer
 
     def stop(self):
         self.process.kill()

@@ -23,6 +23,8 @@ use crate::store::{Store, unless_missing};
 pub struct Snapshot {
     pub manifest: Arc<Manifest>,
     pub parts: Arc<dyn ObjectStore>,
+    /// For the files of the lake that no manifest lists.
+    pub store: Option<Store>,
     pub(crate) checked: Arc<Checked>,
     /// Whether a part must match its checksum before it is opened.
     pub(crate) is_strict: bool,
@@ -41,6 +43,7 @@ impl Snapshot {
         Self {
             manifest: Arc::new(manifest),
             parts,
+            store: Some(store.clone()),
             checked: Arc::default(),
             is_strict: false,
         }
@@ -51,6 +54,7 @@ impl Snapshot {
         Self {
             manifest: Arc::default(),
             parts: Arc::new(object_store::memory::InMemory::new()),
+            store: None,
             checked: Arc::default(),
             is_strict: false,
         }

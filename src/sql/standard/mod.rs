@@ -54,7 +54,7 @@ pub(super) fn plan(context: &SessionContext, mut statement: Statement) -> Result
 }
 
 /// Visits the queries of any statement.
-fn visit(
+pub(super) fn visit(
     statement: &mut Statement,
     visitor: &mut impl VisitorMut<Break = DataFusionError>,
 ) -> Result<()> {

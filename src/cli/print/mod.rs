@@ -1,6 +1,8 @@
 //! Rows as a table, as CSV or as JSON.
 
-use std::io::Write;
+mod screen;
+
+use std::io::{IsTerminal, Write};
 use std::time::Duration;
 
 use anyhow::Result;
@@ -13,6 +15,8 @@ use super::Console;
 use super::args::Output;
 use crate::Rows;
 use crate::observer::carry_on;
+use crate::sql::diagnoses;
+use screen::{Ends, Room};
 
 /// A long result is printed as several tables of this many rows.
 const PAGE_ROWS: usize = 1000;
@@ -20,13 +24,52 @@ const LIST_ITEMS: usize = 12;
 /// The widest table when no terminal says how wide it is.
 const DEFAULT_WIDTH: usize = 400;
 
+/// The lines of a screen that a table leaves to its head, its foot and the prompts.
+const FRAME_LINES: usize = 7;
+
+/// How rows are printed.
+#[derive(Clone, Copy)]
+pub(super) struct Style {
+    pub output: Output,
+    /// Whether a table has a line for each value.
+    pub is_by_line: bool,
+    /// The most rows of a table on a terminal, if not as many as fit.
+    pub most_rows: Option<usize>,
+    /// What the user can do to see all of a table that was cut.
+    pub remedy: &'static str,
+}
+
+impl Style {
+    pub fn of(output: Output) -> Self {
+        Self {
+            output,
+            is_by_line: false,
+            most_rows: None,
+            remedy: "A pipe, a file or --output csv gets everything.",
+        }
+    }
+
+    /// None unless the rows go to a terminal.
+    fn room(&self) -> Option<Room> {
+        std::io::stdout().is_terminal().then(|| {
+            let (lines, width) = console::Term::stdout().size();
+            let fitting = usize::from(lines).saturating_sub(FRAME_LINES).max(4);
+            Room {
+                width: width.into(),
+                rows: self.most_rows.unwrap_or(fitting),
+            }
+        })
+    }
+}
+
 pub(super) fn rows(
     mut rows: Rows,
-    output: Output,
+    style: Style,
     console: &Console,
     to: &mut dyn Write,
 ) -> Result<()> {
     let schema = rows.schema();
+    let room = style.room().filter(|_| !rows.is_listing);
     let batches = std::iter::from_fn(|| {
         loop {
             if let Err(stop) = carry_on(console) {
@@ -38,15 +81,47 @@ pub(super) fn rows(
         }
     });
     let mut to = Faithful { to, error: None };
-    let printed = match output {
+    let printed = match style.output {
         _ if schema.fields().is_empty() => {
             batches.into_iter().try_for_each(|batch| batch.map(drop))
         }
-        Output::Table => table(&schema, batches, &mut to),
+        Output::Table => match room {
+            Some(room) => on_screen(&schema, batches, style, room, &mut to),
+            None => table(&schema, batches, &mut to),
+        },
         Output::Csv => crate::export::csv::write(&schema, batches, &mut to),
         Output::Json => json(batches, &mut to),
     };
     to.error.map_or(printed, |error| Err(error.into()))
+}
+
+fn on_screen(
+    schema: &Schema,
+    batches: impl Iterator<Item = Result<RecordBatch>>,
+    style: Style,
+    room: Room,
+    to: &mut dyn Write,
+) -> Result<()> {
+    let ends = Ends::of(batches, room.rows)?;
+    let is_cut = if style.is_by_line {
+        let rows = ends.first.iter().map(|row| cells(row, 0));
+        let rows = rows.collect::<Result<Vec<_>>>()?;
+        print_page(schema, rows, 0, true, to)?;
+        if ends.is_cut() {
+            writeln!(to, "{}", ends.tally(ends.first.len()))?;
+        }
+        ends.is_cut()
+    } else {
+        screen::table(schema, &ends, room, to)?
+    };
+    if is_cut {
+        writeln!(
+            to,
+            "{}",
+            console::truncate_str(style.remedy, room.width, "…")
+        )?;
+    }
+    Ok(())
 }
 
 /// Keeps a write's error as it was, so that a closed pipe can be told from others.
@@ -87,6 +162,38 @@ pub(super) fn harmless(text: &str, keep_lines: bool) -> String {
         }
     }
     shown
+}
+
+fn cells(batch: &RecordBatch, row: usize) -> Result<Vec<String>> {
+    (0..batch.num_columns())
+        .map(|column| shown(batch, column, row))
+        .collect()
+}
+
+/// A value as people read it, with the names of diagnosis codes.
+fn shown(batch: &RecordBatch, column: usize, row: usize) -> Result<String> {
+    let array = batch.column(column);
+    if batch.schema_ref().field(column).name() == "statements"
+        && let Some(lists) = array
+            .as_list_opt::<i32>()
+            .filter(|lists| lists.is_valid(row))
+        && let Some(statements) = lists.value(row).as_string_opt::<i32>()
+    {
+        let named = statements
+            .iter()
+            .map(|text| text.map_or("NULL".into(), diagnoses::named));
+        return Ok(format!("[{}]", Vec::from_iter(named).join(", ")));
+    }
+    cell(array, row)
+}
+
+fn padded(text: &str, width: usize, is_number: bool) -> String {
+    let padding = " ".repeat(width.saturating_sub(console::measure_text_width(text)));
+    if is_number {
+        padding + text
+    } else {
+        format!("{text}{padding}")
+    }
 }
 
 /// Floats have six digits, and long lists of numbers are cut short.
@@ -149,29 +256,24 @@ fn table(
     for batch in batches {
         let batch = batch?;
         for row in 0..batch.num_rows() {
-            page.push(
-                batch
-                    .columns()
-                    .iter()
-                    .map(|column| cell(column, row))
-                    .collect::<Result<Vec<_>>>()?,
-            );
+            page.push(cells(&batch, row)?);
             if page.len() == PAGE_ROWS {
-                printed += print_page(schema, std::mem::take(&mut page), printed, to)?;
+                printed += print_page(schema, std::mem::take(&mut page), printed, false, to)?;
             }
         }
     }
     if printed == 0 || !page.is_empty() {
-        print_page(schema, page, printed, to)?;
+        print_page(schema, page, printed, false, to)?;
     }
     Ok(())
 }
 
-/// A table too wide for the terminal is printed a record at a time.
+/// A table that is too wide is printed a record at a time.
 fn print_page(
     schema: &Schema,
     rows: Vec<Vec<String>>,
     before: usize,
+    is_by_line: bool,
     to: &mut dyn Write,
 ) -> Result<usize> {
     let names: Vec<_> = schema
@@ -198,7 +300,9 @@ fn print_page(
 
     // Only the last column may run over, since that spoils no other.
     let fixed: usize = widths.iter().rev().skip(1).map(|width| width + 2).sum();
-    if is_plan || fixed + widths.last().map_or(0, |last| *last.min(&20)) > room && !rows.is_empty()
+    if is_by_line
+        || is_plan
+        || fixed + widths.last().map_or(0, |last| *last.min(&20)) > room && !rows.is_empty()
     {
         let label = names.iter().map(width).max().unwrap_or(0);
         for (row, number) in rows.iter().zip(before + 1..) {
@@ -219,14 +323,7 @@ fn print_page(
             .iter()
             .zip(&widths)
             .zip(schema.fields())
-            .map(|((text, full), field)| {
-                let padding = " ".repeat(full - width(text));
-                if field.data_type().is_numeric() {
-                    padding + text
-                } else {
-                    format!("{text}{padding}")
-                }
-            });
+            .map(|((text, full), field)| padded(text, *full, field.data_type().is_numeric()));
         writeln!(to, "{}", cells.collect::<Vec<_>>().join("  ").trim_end())?;
     }
     Ok(rows.len())
