@@ -116,6 +116,12 @@ struct Heart {
     /// Atrial fibrillation
     #[arg(long)]
     af: bool,
+    /// Another rhythm
+    #[arg(long, value_enum, conflicts_with = "af")]
+    rhythm: Option<OtherRhythm>,
+    /// A short PR interval and a delta wave
+    #[arg(long, conflicts_with = "block")]
+    preexcitation: bool,
     /// The share of beats that are PVCs
     #[arg(long, value_name = "SHARE")]
     pvcs: Option<f64>,
@@ -148,6 +154,41 @@ enum Block {
     Right,
 }
 
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum OtherRhythm {
+    Pacs,
+    Flutter,
+    Svt,
+    Ventricular,
+    Wenckebach,
+    TwoToOneBlock,
+    CompleteBlock,
+}
+
+impl Heart {
+    /// The rhythm that the flags name, and its usual rate if that is not a normal one.
+    fn rhythm(&self) -> Option<(Rhythm, Option<f64>)> {
+        Some(match self.rhythm {
+            None => (self.af.then_some(Rhythm::AtrialFibrillation)?, None),
+            Some(OtherRhythm::Pacs) => (Rhythm::SinusWithPacs, None),
+            Some(OtherRhythm::Flutter) => (Rhythm::AtrialFlutter, None),
+            Some(OtherRhythm::Svt) => (Rhythm::Svt, Some(180.0)),
+            Some(OtherRhythm::Ventricular) => (Rhythm::Ventricular, Some(160.0)),
+            Some(OtherRhythm::Wenckebach) => (Rhythm::Wenckebach, None),
+            Some(OtherRhythm::TwoToOneBlock) => (Rhythm::TwoToOneBlock, Some(40.0)),
+            Some(OtherRhythm::CompleteBlock) => (Rhythm::CompleteBlock, Some(38.0)),
+        })
+    }
+
+    fn conduction(&self) -> Option<Conduction> {
+        match self.block {
+            None => self.preexcitation.then_some(Conduction::Preexcitation),
+            Some(Block::Left) => Some(Conduction::Lbbb),
+            Some(Block::Right) => Some(Conduction::Rbbb),
+        }
+    }
+}
+
 impl SimulateArgs {
     fn simulation(&self, seed: u64) -> Simulation {
         let heart = &self.heart;
@@ -159,25 +200,16 @@ impl SimulateArgs {
         let mut simulation = if *heart == Heart::default() {
             patient
         } else {
+            let (rhythm, usual_bpm) = heart.rhythm().unwrap_or((normal.rhythm, None));
             Simulation {
                 seed,
                 metadata: patient.metadata,
-                hr_bpm: heart.hr.unwrap_or(normal.hr_bpm),
+                hr_bpm: heart.hr.or(usual_bpm).unwrap_or(normal.hr_bpm),
                 pr_ms: heart.pr.or(normal.pr_ms),
                 qrs_ms: heart.qrs.or(normal.qrs_ms),
                 qt_ms: heart.qt,
-                conduction: heart.block.map_or(normal.conduction, |block| {
-                    if block == Block::Left {
-                        Conduction::Lbbb
-                    } else {
-                        Conduction::Rbbb
-                    }
-                }),
-                rhythm: if heart.af {
-                    Rhythm::AtrialFibrillation
-                } else {
-                    normal.rhythm
-                },
+                conduction: heart.conduction().unwrap_or(normal.conduction),
+                rhythm,
                 pvc_share: heart.pvcs.unwrap_or(normal.pvc_share),
                 bigeminy: heart.bigeminy,
                 paced: heart.paced,

@@ -5,7 +5,7 @@
 //! ends are exact.
 
 use crate::random::{Purpose, Random};
-use crate::{BeatKind, Conduction, Simulation, trig};
+use crate::{BeatKind, Conduction, Rhythm, Simulation, trig};
 
 /// A voltage in mV in each of I, II and V1 to V6.
 pub(crate) type Voltages = [f32; 8];
@@ -36,6 +36,12 @@ const ATRIA: [Region; 2] = [
 
 /// Activated from the AV junction, upwards.
 const RETROGRADE_ATRIA: [Region; 1] = [([0.0, 0.45, 0.9], [0.01, -0.12, -0.02])];
+
+/// Activated from a focus in the left atrium.
+const ECTOPIC_ATRIA: [Region; 1] = [([0.0, 0.5, 1.0], [-0.04, 0.05, -0.09])];
+
+/// One turn of typical flutter: slowly up the septum, and quickly down again.
+const FLUTTER: [Region; 1] = [([0.0, 0.68, 1.0], [0.0, -0.2, -0.1])];
 
 /// One way for the ventricles to activate and recover.
 struct Pattern {
@@ -79,6 +85,17 @@ const RBBB: Pattern = Pattern {
     t: [0.28, 0.18, 0.07],
 };
 
+/// A left lateral pathway starts the slow delta wave, which the normal QRS overtakes.
+const PREEXCITED: Pattern = Pattern {
+    qrs: &[
+        ([0.0, 0.42, 0.66], [0.40, 0.25, -0.45]),
+        ([0.36, 0.60, 0.82], [0.95, 0.55, -0.20]),
+        ([0.62, 0.80, 1.0], [-0.10, -0.10, 0.35]),
+    ],
+    st: [-0.02, -0.01, 0.02],
+    t: [0.12, 0.10, 0.05],
+};
+
 /// From the apex of the right ventricle.
 const PACED: Pattern = Pattern {
     qrs: &[
@@ -110,6 +127,7 @@ const PVCS: [Pattern; 2] = [
 ];
 
 /// One region's part in the leads, timed from the onset of its P or QRS.
+#[derive(Clone)]
 pub(crate) struct Wave {
     pub start_s: f64,
     peak_s: f64,
@@ -157,6 +175,9 @@ pub(crate) struct Complex {
 pub(crate) struct Heart {
     pub p_waves: Vec<Wave>,
     pub retrograde_p_waves: Vec<Wave>,
+    pub ectopic_p_waves: Vec<Wave>,
+    /// The atrial waves that belong to no beat.
+    pub free_waves: Vec<Wave>,
     pub p_duration_s: f64,
     pub fibrillation_mv: [Voltages; 2],
     pub spike_mv: Voltages,
@@ -185,6 +206,7 @@ impl Heart {
             Conduction::Normal => &NORMAL,
             Conduction::Lbbb => &LBBB,
             Conduction::Rbbb => &RBBB,
+            Conduction::Preexcitation => &PREEXCITED,
         };
         let dominant = torso.complex(
             pattern,
@@ -193,9 +215,15 @@ impl Heart {
             settings.axis_deg,
             settings.t_amplitude,
         );
+        // Each draw moves those after it, so the order of these fields is part of every signal.
         Self {
-            p_waves,
             retrograde_p_waves: torso.waves(&RETROGRADE_ATRIA, p_duration_s),
+            ectopic_p_waves: torso.waves(&ECTOPIC_ATRIA, p_duration_s),
+            free_waves: match settings.rhythm {
+                Rhythm::AtrialFlutter => torso.waves(&FLUTTER, intervals.pp_s),
+                _ => p_waves.clone(),
+            },
+            p_waves,
             p_duration_s,
             fibrillation_mv,
             spike_mv,
@@ -206,8 +234,10 @@ impl Heart {
 
     pub fn complex(&self, kind: BeatKind) -> &Complex {
         match kind {
-            BeatKind::Pvc => &self.pvc,
-            BeatKind::Conducted | BeatKind::Junctional | BeatKind::Paced => &self.dominant,
+            BeatKind::Pvc | BeatKind::Ventricular => &self.pvc,
+            BeatKind::Conducted | BeatKind::Pac | BeatKind::Junctional | BeatKind::Paced => {
+                &self.dominant
+            }
         }
     }
 }

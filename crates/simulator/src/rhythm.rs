@@ -12,6 +12,11 @@ const REACH_S: f64 = 1.0;
 const BEATS_PER_BREATH: f64 = 4.5;
 /// The AV node conducts again after this share of the junction's cycle.
 const CAPTURE_SHARE: f64 = 0.9;
+/// How far six beats lie from their even places, in mean intervals. The first is a PAC,
+/// which resets the sinus node.
+const PAC_SHIFTS: [f64; 6] = [-0.3, -0.16, -0.12, -0.08, -0.04, 0.0];
+/// What is added to PR in the three conducted beats of a Wenckebach period.
+const WENCKEBACH_DELAYS_S: [f64; 3] = [0.0, 0.07, 0.1];
 
 /// Where a beat came from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -25,6 +30,10 @@ pub enum BeatKind {
     Paced,
     /// From the AV junction.
     Junctional,
+    /// A premature atrial complex.
+    Pac,
+    /// From a focus in the ventricles that drives the rhythm.
+    Ventricular,
 }
 
 /// The truth about one beat, in samples from 0.
@@ -109,7 +118,7 @@ impl Schedule {
             drift: Random::new(settings.seed, Purpose::Drift),
             ectopy: Random::new(settings.seed, Purpose::Ectopy),
             atria: Random::new(settings.seed, Purpose::Atria),
-            pp_s: 60.0 / settings.atrial_bpm.unwrap_or(0.78 * settings.hr_bpm),
+            pp_s: intervals.pp_s,
         }
     }
 
@@ -122,23 +131,55 @@ impl Schedule {
 
     /// The onsets of the P waves that belong to no cycle, and reach into this time.
     pub fn dissociated_p_waves(&self, from_s: f64, to_s: f64) -> impl Iterator<Item = f64> {
-        let first = (from_s / self.pp_s) as i64 - 3;
-        let last = (to_s / self.pp_s) as i64 + 3;
+        // `start_phase` may move the waves by a whole RR interval.
+        let reach = 3 + (self.rr_s / self.pp_s) as i64;
+        let first = (from_s / self.pp_s) as i64 - reach;
+        let last = (to_s / self.pp_s) as i64 + reach;
         (first..=last)
-            .filter(|_| self.settings.rhythm == Rhythm::JetDissociated)
+            .filter(|_| self.settings.rhythm.has_free_atria())
             .map(|index| self.sinus_s(index))
     }
 
     /// When a sinus node that does not lead the ventricles fires.
     fn sinus_s(&self, index: i64) -> f64 {
         let shift = 0.95 * self.breath(index) + 0.62 * self.atria.signed_at(index + 1);
-        (index as f64 + self.settings.rr_variability * shift + self.drift.unit_at(1)) * self.pp_s
+        let place = index as f64 + self.settings.rr_variability * shift;
+        match self.settings.rhythm {
+            Rhythm::AtrialFlutter => self.locked_s(index as f64 + self.drift.unit_at(1)),
+            Rhythm::Wenckebach | Rhythm::TwoToOneBlock => self.locked_s(place) - self.pr_s,
+            _ => (place + self.drift.unit_at(1)) * self.pp_s,
+        }
+    }
+
+    /// The time of so many atrial cycles, counted from the QRS of cycle 0.
+    fn locked_s(&self, cycles: f64) -> f64 {
+        cycles * self.pp_s - self.settings.start_phase * self.rr_s
+    }
+
+    /// The onset of the P wave that a second-degree block lets through to this cycle,
+    /// and its PR interval.
+    fn conducted_s(&self, index: i64) -> Option<(f64, f64)> {
+        let (p_index, delay_s) = match self.settings.rhythm {
+            Rhythm::TwoToOneBlock => (2 * index, 0.0),
+            Rhythm::Wenckebach => (
+                index + index.div_euclid(3),
+                WENCKEBACH_DELAYS_S[index.rem_euclid(3) as usize],
+            ),
+            _ => return None,
+        };
+        Some((self.sinus_s(p_index), self.pr_s + delay_s))
+    }
+
+    /// A cycle's place in [`PAC_SHIFTS`].
+    fn pac_phase(&self, index: i64) -> usize {
+        (index + (6.0 * self.atria.unit_at(0)) as i64).rem_euclid(6) as usize
     }
 
     /// The onset of a dissociated P wave that reaches the ventricles just before the junction fires.
     fn capture_s(&self, due_s: f64) -> Option<f64> {
         let early_s = (1.0 - CAPTURE_SHARE) * self.rr_s;
         self.dissociated_p_waves(due_s, due_s)
+            .filter(|_| self.settings.rhythm == Rhythm::JetDissociated)
             .find(|p_on_s| (due_s - early_s..due_s).contains(&(p_on_s + self.pr_s)))
     }
 
@@ -151,16 +192,25 @@ impl Schedule {
             (BeatKind::Paced, due_s)
         } else if let Some(p_on_s) = self.capture_s(due_s) {
             (BeatKind::Conducted, p_on_s + self.pr_s)
-        } else if matches!(rhythm, Rhythm::JetDissociated | Rhythm::JetRetrograde) {
-            (BeatKind::Junctional, due_s)
         } else {
-            (BeatKind::Conducted, due_s)
+            let kind = match rhythm {
+                Rhythm::JetDissociated | Rhythm::JetRetrograde | Rhythm::CompleteBlock => {
+                    BeatKind::Junctional
+                }
+                Rhythm::Ventricular => BeatKind::Ventricular,
+                Rhythm::SinusWithPacs if self.pac_phase(index) == 0 => BeatKind::Pac,
+                _ => BeatKind::Conducted,
+            };
+            (kind, due_s)
         };
+        let let_through = self.conducted_s(index).filter(|_| kind != BeatKind::Pvc);
         let is_capture = rhythm == Rhythm::JetDissociated && kind == BeatKind::Conducted;
         Cycle {
             kind,
-            p_on_s: (rhythm == Rhythm::Sinus).then_some(due_s - self.pr_s),
-            capturing_p_on_s: is_capture.then_some(q_on_s - self.pr_s),
+            p_on_s: matches!(rhythm, Rhythm::Sinus | Rhythm::SinusWithPacs)
+                .then_some(due_s - self.pr_s),
+            capturing_p_on_s: (is_capture.then_some(q_on_s - self.pr_s))
+                .or(let_through.map(|(p_on_s, _)| p_on_s)),
             retrograde_p_on_s: (rhythm == Rhythm::JetRetrograde)
                 .then_some(due_s + self.settings.rp_ms / 1000.0),
             q_on_s,
@@ -174,16 +224,21 @@ impl Schedule {
 
     /// The QRS onset, if no PVC comes first.
     fn due_s(&self, index: i64) -> f64 {
+        if let Some((p_on_s, pr_s)) = self.conducted_s(index) {
+            return p_on_s + pr_s;
+        }
         let jitter = self.jitter.signed_at(index);
+        // With these weights, successive shifts differ with an SD of 1.
+        let sinus = self.settings.rr_variability * (0.95 * self.breath(index) + 0.62 * jitter);
         let shift = match self.settings.rhythm {
-            // With these weights, successive shifts differ with an SD of 1.
-            Rhythm::Sinus => {
-                self.settings.rr_variability * (0.95 * self.breath(index) + 0.62 * jitter)
-            }
-            // The junction is steadier than the sinus node.
-            Rhythm::JetDissociated | Rhythm::JetRetrograde => {
-                0.5 * self.settings.rr_variability * jitter
-            }
+            Rhythm::Sinus | Rhythm::Wenckebach | Rhythm::TwoToOneBlock => sinus,
+            Rhythm::SinusWithPacs => sinus + PAC_SHIFTS[self.pac_phase(index)],
+            // Other pacemakers are steadier than the sinus node.
+            Rhythm::JetDissociated
+            | Rhythm::JetRetrograde
+            | Rhythm::Ventricular
+            | Rhythm::CompleteBlock => 0.5 * self.settings.rr_variability * jitter,
+            Rhythm::AtrialFlutter | Rhythm::Svt => 0.2 * self.settings.rr_variability * jitter,
             Rhythm::AtrialFibrillation if self.settings.paced => 0.0,
             // Jitter alone would make long and short intervals alternate.
             Rhythm::AtrialFibrillation => {

@@ -22,8 +22,8 @@ pub struct Simulation {
     pub rhythm: Rhythm,
     /// The mean ventricular rate, PVCs included, 30 to 250.
     pub hr_bpm: f64,
-    /// The sinus rate in [`Rhythm::JetDissociated`], 30 to 250. Unless set, it
-    /// is 0.78 of the ventricular rate.
+    /// The rate of a sinus node that does not lead the ventricles, 30 to 250. Unless
+    /// set, it is 0.78 of the ventricular rate in [`Rhythm::JetDissociated`], and else 83.
     pub atrial_bpm: Option<f64>,
     /// From the QRS onset to the P onset in [`Rhythm::JetRetrograde`], -60 to 200.
     pub rp_ms: f64,
@@ -89,6 +89,36 @@ pub enum Rhythm {
     JetDissociated,
     /// Junctional ectopic tachycardia with an inverted P wave at each beat.
     JetRetrograde,
+    /// Sinus rhythm in which every sixth beat is a premature atrial complex.
+    SinusWithPacs,
+    /// A sawtooth at the multiple of the ventricular rate that is nearest to 290 a minute.
+    AtrialFlutter,
+    /// A regular supraventricular tachycardia whose P waves are hidden.
+    Svt,
+    /// Every beat has the shape of a PVC, and the sinus node keeps its own rate.
+    Ventricular,
+    /// Second-degree AV block: PR grows over three beats, and the fourth P wave is blocked.
+    Wenckebach,
+    /// Second-degree AV block in which every other P wave is blocked.
+    TwoToOneBlock,
+    /// Third-degree AV block with a junctional escape rhythm.
+    CompleteBlock,
+}
+
+impl Rhythm {
+    /// Whether atrial waves go on at a rate of their own.
+    pub(crate) fn has_free_atria(self) -> bool {
+        use Rhythm::*;
+        matches!(
+            self,
+            JetDissociated
+                | AtrialFlutter
+                | Ventricular
+                | Wenckebach
+                | TwoToOneBlock
+                | CompleteBlock
+        )
+    }
 }
 
 /// A stretch in which the same heart has another rhythm or rate. A PR or QT
@@ -115,6 +145,8 @@ pub enum Conduction {
     Lbbb,
     /// Right bundle branch block.
     Rbbb,
+    /// Through an accessory pathway as well, with a short PR and a delta wave.
+    Preexcitation,
 }
 
 /// Why settings were refused.
@@ -187,6 +219,8 @@ impl Default for Simulation {
 /// The intervals of the dominant beat.
 pub(crate) struct Intervals {
     pub rr_ms: f64,
+    /// Between the atrial waves of a rhythm that [has free atria](Rhythm::has_free_atria).
+    pub pp_s: f64,
     pub pr_ms: f64,
     pub qrs_ms: f64,
     pub qt_ms: f64,
@@ -219,15 +253,28 @@ impl Simulation {
             Conduction::Normal => 92.0,
             Conduction::Lbbb => 152.0,
             Conduction::Rbbb => 140.0,
+            Conduction::Preexcitation => 136.0,
         });
         // Bazett's square root, flattened below 60 bpm, where it overshoots.
         let narrow_qt_ms = 410.0 * root.min(root.sqrt());
         let usual_qt_ms = (narrow_qt_ms + 0.7 * (qrs_ms - 92.0))
             .min(0.85 * rr_ms)
             .max(qrs_ms + MIN_JT_MS);
+        let atrial_bpm = match self.rhythm {
+            Rhythm::AtrialFlutter => (290.0 / self.hr_bpm).round() * self.hr_bpm,
+            Rhythm::Wenckebach => self.hr_bpm * 4.0 / 3.0,
+            Rhythm::TwoToOneBlock => 2.0 * self.hr_bpm,
+            Rhythm::JetDissociated => self.atrial_bpm.unwrap_or(0.78 * self.hr_bpm),
+            _ => self.atrial_bpm.unwrap_or(83.0),
+        };
+        let pr_at_60_bpm_ms = match self.conduction {
+            Conduction::Preexcitation if !self.paced => 102.0,
+            _ => 165.0,
+        };
         Intervals {
             rr_ms,
-            pr_ms: self.pr_ms.unwrap_or(165.0 * root.sqrt()),
+            pp_s: 60.0 / atrial_bpm,
+            pr_ms: self.pr_ms.unwrap_or(pr_at_60_bpm_ms * root.sqrt()),
             qrs_ms,
             qt_ms: self.qt_ms.unwrap_or(usual_qt_ms),
         }
@@ -239,6 +286,7 @@ impl Simulation {
             pr_ms,
             qrs_ms,
             qt_ms,
+            ..
         } = self.intervals();
         let limits = [
             ("sample_rate_hz", self.sample_rate_hz, 50.0, 10_000.0),

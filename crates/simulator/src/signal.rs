@@ -58,11 +58,15 @@ impl Signal {
         };
         let (from_s, to_s) = (first as f64 / hz, end as f64 / hz);
         for p_on_s in stretch.dissociated_p_waves(from_s, to_s) {
-            add_waves(frames, &heart.p_waves, p_on_s, p_size);
+            add_waves(frames, &heart.free_waves, p_on_s, p_size);
         }
         for cycle in stretch.cycles(from_s, to_s) {
             if let Some(p_on_s) = cycle.p_on_s {
-                add_waves(frames, &heart.p_waves, p_on_s, p_size * cycle.gain);
+                let waves = match cycle.kind {
+                    BeatKind::Pac => &heart.ectopic_p_waves,
+                    _ => &heart.p_waves,
+                };
+                add_waves(frames, waves, p_on_s, p_size * cycle.gain);
             }
             if let Some(p_on_s) = cycle.retrograde_p_on_s {
                 add_waves(

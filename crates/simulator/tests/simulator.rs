@@ -269,3 +269,77 @@ fn the_p_waves_of_jet_are_inverted_or_keep_their_own_rate() {
         assert!(found.0 == sign && (found.1 - count).abs() <= 1, "{found:?}");
     }
 }
+
+fn beating(rhythm: Rhythm, hr_bpm: f64) -> Simulation {
+    Simulation {
+        rhythm,
+        hr_bpm,
+        rr_variability: 0.0,
+        breath_depth: 0.0,
+        ..quiet(3)
+    }
+}
+
+#[test]
+fn a_pac_is_early_and_its_pause_does_not_make_up_for_it() {
+    let beats = beating(Rhythm::SinusWithPacs, 60.0).beats().unwrap();
+    let at = (2..8).find(|&k| beats[k].kind == BeatKind::Pac).unwrap();
+    let [usual, early, pause] = [at - 1, at, at + 1].map(|k| beats[k].q_on - beats[k - 1].q_on);
+    assert_eq!([usual, early, pause], [520, 350, 570]);
+}
+
+#[test]
+fn pr_grows_in_a_wenckebach_period() {
+    let beats = beating(Rhythm::Wenckebach, 60.0).beats().unwrap();
+    let mut prs: Vec<_> = beats[..3]
+        .iter()
+        .map(|beat| beat.q_on - beat.p_on.unwrap())
+        .collect();
+    prs.sort_unstable();
+    assert!(
+        (prs[1] - prs[0] - 35).abs() <= 1 && (prs[2] - prs[0] - 50).abs() <= 1,
+        "{prs:?}"
+    );
+}
+
+#[test]
+fn the_atria_keep_their_rate_whatever_the_ventricles_do() {
+    // The waves that only the atria make, and their distance in samples.
+    let cases = [
+        (Rhythm::AtrialFlutter, 75.0, Some(100)),
+        (Rhythm::Wenckebach, 60.0, Some(375)),
+        (Rhythm::TwoToOneBlock, 40.0, Some(375)),
+        (Rhythm::CompleteBlock, 40.0, Some(361)),
+        (Rhythm::Ventricular, 150.0, Some(361)),
+        (Rhythm::Svt, 180.0, None),
+    ];
+    for (rhythm, hr_bpm, cycle) in cases {
+        let with = beating(rhythm, hr_bpm);
+        let without = Simulation {
+            p_amplitude: 0.0,
+            ..with.clone()
+        };
+        let [with, without] =
+            [with, without].map(|simulation| counts(&simulation, 0..5000).swap_remove(1));
+        let atria: Vec<_> = with
+            .iter()
+            .zip(without)
+            .map(|(a, b)| (a - b).abs())
+            .collect();
+        let rises: Vec<_> = (1..5000)
+            .filter(|&k| atria[k] >= 40 && atria[k.saturating_sub(8)..k].iter().all(|&x| x < 40))
+            .collect();
+        match cycle {
+            Some(cycle) => assert!(
+                rises.len() > 10
+                    && rises
+                        .windows(2)
+                        .all(|pair| (pair[1] - pair[0]).abs_diff(cycle) <= 2),
+                "{rhythm:?}: {rises:?}"
+            ),
+            None => assert!(rises.is_empty()),
+        }
+        let stretch = counts(&beating(rhythm, hr_bpm), 2600..2900).swap_remove(1);
+        assert_eq!(stretch, with[2600..2900], "{rhythm:?}");
+    }
+}
