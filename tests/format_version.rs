@@ -30,7 +30,7 @@ fn version_1_opens_whole() {
             .keys()
             .filter(|key| key.starts_with(&format!("{table} ")) && !key.contains(" dower "))
             .count();
-        assert!(in_files > 0);
+        assert_eq!(in_files == 0, ["findings", "lead_waves"].contains(&table));
         assert_eq!(
             scratch.rows(&format!("select * from {table}")).len(),
             in_files,

@@ -14,6 +14,7 @@ mod conditions;
 mod convert;
 mod crashes;
 mod exports;
+mod findings;
 mod first_hour;
 mod format_version;
 mod histories;

@@ -18,10 +18,13 @@ mod angle;
 #[allow(dead_code)]
 mod compact;
 mod fiducials;
+mod findings;
 mod protobuf;
 mod runtime;
 mod weights;
 
 pub use angle::AngleNetwork;
 pub use fiducials::FiducialNetwork;
+#[doc(hidden)]
+pub use findings::FindingModels;
 pub use runtime::Error;

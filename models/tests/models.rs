@@ -1,6 +1,7 @@
 //! The embedded network on simulated ECGs, and a user's own model.
 
 mod angle;
+mod findings;
 mod qtdb;
 mod switches;
 

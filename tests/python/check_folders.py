@@ -14,6 +14,8 @@ KEYS = {
     "beats": ["run", "ecg_id", "segment", "beat"],
     "medians": ["run", "ecg_id", "segment"],
     "quality": ["run", "ecg_id", "segment"],
+    "findings": ["run", "ecg_id", "segment"],
+    "lead_waves": ["run", "ecg_id", "segment", "lead"],
     "errors": ["run", "source_path", "segment"],
     "reviews": ["ecg_id", "segment", "step"],
     "runs": ["name"],

@@ -46,7 +46,17 @@ def assert_same(rows, expected, what):
 
 
 def check_folders():
-    for table in ["ecgs", "signals", "files", "results", "beats", "medians", "quality"]:
+    for table in [
+        "ecgs",
+        "signals",
+        "files",
+        "results",
+        "beats",
+        "medians",
+        "quality",
+        "findings",
+        "lead_waves",
+    ]:
         expected, folder = sql(f"select * from {table}"), f"lake/{table}"
         relation = read_lake.with_duckdb(folder)
         readers = {

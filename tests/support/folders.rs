@@ -13,7 +13,7 @@ use ecglake::datafusion::parquet::arrow::arrow_reader::ParquetRecordBatchReaderB
 use super::{PROJECT, files_under};
 
 /// Each table, and the columns that tell its rows apart.
-pub const TABLES: [(&str, &[&str]); 12] = [
+pub const TABLES: [(&str, &[&str]); 14] = [
     ("ecgs", &["ecg_id"]),
     ("signals", &["ecg_id", "segment"]),
     ("files", &["source_path"]),
@@ -22,6 +22,8 @@ pub const TABLES: [(&str, &[&str]); 12] = [
     ("beats", &["run", "ecg_id", "segment", "beat"]),
     ("medians", &["run", "ecg_id", "segment"]),
     ("quality", &["run", "ecg_id", "segment"]),
+    ("findings", &["run", "ecg_id", "segment"]),
+    ("lead_waves", &["run", "ecg_id", "segment", "lead"]),
     ("errors", &["run", "source_path", "segment"]),
     ("runs", &["name"]),
     ("rhythm", &["ecg_id", "segment"]),

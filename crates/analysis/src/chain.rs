@@ -4,8 +4,8 @@ use crate::peaks::Picker;
 use crate::stages::*;
 use crate::stored::StoredCells;
 use crate::{
-    AngleEstimate, AngleEstimator, Beat, Delineator, Ecg, Error, Fiducials, MarkedBeat,
-    Measurements, MedianBeat, Params, Quality, Subject,
+    AngleEstimate, AngleEstimator, Beat, BeatClass, Delineator, Ecg, Error, Fiducials, Findings,
+    LeadWaves, MarkedBeat, Measurements, MedianBeat, Params, Quality, Subject,
 };
 
 /// Inputs that belong to one ECG or to the program, and so are not parameters.
@@ -17,7 +17,7 @@ pub struct Options<'a> {
     pub delineator: Option<&'a dyn Delineator>,
     /// Estimates the QRS-T angle. Without one there is no estimate.
     pub angle_estimator: Option<&'a dyn AngleEstimator>,
-    /// Whose ECG it is. The estimate of the angle uses the age and the sex.
+    /// Whose ECG it is. The findings and the estimate of the angle use the age and the sex.
     pub subject: Subject,
 }
 
@@ -38,6 +38,13 @@ pub struct Analysis {
     pub quality: Quality,
     /// The estimated QRS-T angle.
     pub angle_estimate: Option<AngleEstimate>,
+    /// The class of each of `beats`. It is empty where `findings` is `None`.
+    pub beat_classes: Vec<BeatClass>,
+    /// The rhythm and the morphology by name, which [`finding_columns`](crate::finding_columns)
+    /// read. [`analyze`] always gives them, but a run stored by an earlier method has none.
+    pub findings: Option<Findings>,
+    /// The waves of each lead, which such a run lacks too.
+    pub lead_waves: Option<Vec<LeadWaves>>,
     pub(crate) num_samples: usize,
     pub(crate) detection: Detection,
     pub(crate) picker: Option<Picker>,
@@ -50,18 +57,36 @@ pub fn analyze(ecg: &Ecg, params: &Params, options: &Options) -> Result<Analysis
     let mut signals = filter(ecg, params)?;
     vectorcardiogram(&mut signals, params);
     let detection = find_r_peaks(&mut signals, params)?;
-    let beats = find_beats(&signals, &detection, options.beats, params)?;
+    let (beats, mut origins) = beats_and_origins(&signals, &detection, options.beats, params)?;
+    let rhythm = read_rhythm(&signals, &beats, options.delineator);
+    origins.add_atrial(&rhythm);
     let mut median = median_beat(&signals, &detection, &beats, params)?;
+    median.lacks_p_wave = rhythm.fibrillates();
     let fiducials = find_fiducials(&mut median, params, options.delineator)?;
     let measurements = measure(&median, &fiducials, params);
     let estimator = options.angle_estimator.filter(|_| params.estimate_angle);
     let angle_estimate = estimator.map_or(Ok(None), |estimator| {
         estimator.estimate(&median, &fiducials, &measurements, &options.subject)
     });
+    let quality = assess(&signals, &detection, &beats, &median, &fiducials, params)?;
+    let waves = lead_waves(&median, &fiducials);
+    let findings = name_findings(&Evidence {
+        strip: &rhythm,
+        origins: &origins,
+        median: &median,
+        fiducials: &fiducials,
+        waves: &waves,
+        quality: &quality,
+        subject: &options.subject,
+        classifier: options.delineator.and_then(Delineator::classifier),
+    });
     Ok(Analysis {
+        beat_classes: origins.classes(),
+        findings: Some(findings),
+        lead_waves: Some(waves),
         angle_estimate: angle_estimate.map_err(Error::AngleEstimator)?,
         measurements,
-        quality: assess(&signals, &detection, &beats, &median, &fiducials, params)?,
+        quality,
         num_samples: signals.vm.len(),
         picker: Picker::is_used(&signals, params).then(|| Picker::new(params)),
         beats,

@@ -100,7 +100,12 @@ fn find_complexes(signals: &Signals) -> Vec<Complex> {
     if (signals.vm.len() as f64) < signals.sample_rate_hz {
         return Vec::new();
     }
-    complexes(&signals.leads.independent(), signals.sample_rate_hz)
+    let leads = signals.leads.independent();
+    complexes(
+        &leads,
+        signals.sample_rate_hz,
+        signals.is_twelve_lead() && leads.len() == 8,
+    )
 }
 
 /// One R peak for each complex: its own if it has a good one.

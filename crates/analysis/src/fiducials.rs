@@ -1,6 +1,7 @@
 //! The fiducial points of the median beat, on which every measurement rests.
 
 use crate::beats::{QrsWindow, TWindow};
+use crate::classifier::Classifier;
 use crate::pacing::{behind_blunt_spike, without_spikes};
 use crate::params::MedianMethod;
 use crate::series::{argmax, argmin, samples};
@@ -101,6 +102,12 @@ pub struct Delineation {
 
 /// Places the fiducials of a median beat when `median_reanno_method` is `NNet`.
 pub trait Delineator: Sync {
+    /// The models of the findings. Without them, only the rules and `pvc` are answered.
+    #[doc(hidden)]
+    fn classifier(&self) -> Option<&dyn Classifier> {
+        None
+    }
+
     /// The points of the beat at the anchor of `median`, or why the model could not run.
     fn delineate(&self, median: &MedianBeat) -> Result<Delineation, String>;
 }
@@ -134,6 +141,9 @@ fn place(
             if median.leads.standard().is_none() {
                 let again = |beat: &MedianBeat| delineator.delineate(beat).ok();
                 found = behind_blunt_spike(median, found, again).unwrap_or(found);
+            }
+            if median.lacks_p_wave {
+                (found.p_on, found.p_off) = (None, None);
             }
             if spike_end > found.q_on && spike_end < found.q_off.min(Some(median.anchor)) {
                 found.q_on = found.q_on.and(spike_end);

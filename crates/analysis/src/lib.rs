@@ -25,6 +25,7 @@
 mod angle_estimate;
 mod beats;
 mod chain;
+mod classifier;
 mod columns;
 mod correction;
 mod detection;
@@ -35,18 +36,21 @@ mod extent;
 mod faults;
 mod fiducials;
 mod filter;
+mod findings;
 mod gaps;
 mod kernels;
 mod lead_set;
+mod lead_waves;
 mod measure;
 mod median;
 mod normal;
 mod offset;
 mod pacing;
 mod params;
+mod peak_diagnostics;
 mod peaks;
-mod picking;
 mod quality;
+mod rhythm;
 mod selection;
 mod series;
 mod signals;
@@ -55,17 +59,19 @@ mod vcg;
 mod wavelets;
 
 pub use angle_estimate::{AngleEstimate, AngleEstimator};
-pub use beats::{Beat, BeatStatus, MarkedBeat};
+pub use beats::{Beat, BeatClass, BeatStatus, MarkedBeat};
 pub use chain::{Analysis, Options, analyze};
-pub use columns::{Column, Kind, Value, quality_columns, result_columns};
+pub use columns::{Column, Kind, Value, finding_columns, quality_columns, result_columns};
 pub use ecg::Ecg;
 pub use ecglake_leads::{Lead, Leads};
 pub use error::Error;
 pub use fiducials::{Delineation, Delineator, Fiducials};
+pub use findings::{Findings, Learned, Rhythm};
 pub use kernels::kernels;
 #[doc(hidden)]
 pub use kernels::{Fused, Isa};
 pub use lead_set::LeadSet;
+pub use lead_waves::{Deflection, LeadWaves};
 pub use measure::{Measurements, Vector, Waves};
 pub use median::MedianBeat;
 pub use normal::{NormalRange, Subject, normal_ranges};
@@ -73,6 +79,13 @@ pub use params::{ParamError, Parameter, Params, parameters};
 pub use quality::Quality;
 
 use stages::{Detection, FilterReport, Gaps, Signals};
+
+/// What the crate `ecglake-models` and its training code need for the findings.
+#[doc(hidden)]
+pub mod learning {
+    pub use crate::beats::pvc_terms;
+    pub use crate::classifier::{Classifier, Features, Model};
+}
 
 /// The stages that [`analyze`] chains, and the data that passes between them.
 ///
@@ -82,22 +95,30 @@ use stages::{Detection, FilterReport, Gaps, Signals};
 /// | [`vectorcardiogram`](stages::vectorcardiogram) | X, Y, Z and VM |
 /// | [`find_r_peaks`](stages::find_r_peaks) | The R peaks, the rate, and leads whose baseline is 0 mV |
 /// | [`find_beats`](stages::find_beats) | Each beat's points and status |
+/// | [`read_rhythm`](stages::read_rhythm) | Whether the atria fibrillate, and which beats are early |
 /// | [`median_beat`](stages::median_beat) | The median beat |
 /// | [`find_fiducials`](stages::find_fiducials) | Its points |
 /// | [`measure`](stages::measure) | Its measurements, which [`sensitivity`](stages::sensitivity) repeats with the points moved |
+/// | [`lead_waves`](stages::lead_waves) | The waves of each lead |
 /// | [`assess`](stages::assess) | The quality |
 pub mod stages {
     pub use crate::beats::find_beats;
+    #[doc(hidden)]
+    pub use crate::beats::{Origins, beats_and_origins};
     pub use crate::correction::{Adjustment, Correction};
     pub use crate::detection::{Detection, find_r_peaks};
     pub use crate::fiducials::find_fiducials;
     pub use crate::filter::{FilterReport, filter};
+    #[doc(hidden)]
+    pub use crate::findings::{Evidence, name_findings};
     pub use crate::gaps::Gaps;
+    pub use crate::lead_waves::lead_waves;
     pub use crate::measure::{Shifted, measure, sensitivity};
     pub use crate::median::median_beat;
     #[doc(hidden)]
-    pub use crate::picking::{Picking, picking};
+    pub use crate::peak_diagnostics::{Picking, picking};
     pub use crate::quality::assess;
+    pub use crate::rhythm::{RhythmEvidence, read_rhythm};
     pub use crate::signals::Signals;
     pub use crate::vcg::vectorcardiogram;
 }

@@ -34,6 +34,9 @@ pub struct MedianBeat {
     pub rr_samples: f64,
     /// That of its R peaks, which `Std` follows too.
     pub adjustment: Adjustment,
+    /// Whether the strip [fibrillates](crate::stages::RhythmEvidence::fibrillates). A delineator's
+    /// P wave is then a wave of fibrillation or flutter, and is dropped.
+    pub lacks_p_wave: bool,
     pub(crate) leads: LeadSet,
     vm: Vec<f64>,
 }
@@ -55,6 +58,7 @@ impl MedianBeat {
             anchor: argmax(0..vm.len(), |k| vm[k]).unwrap_or(0),
             rr_samples: ASSUMED_RR_MS * sample_rate_hz / 1000.0,
             adjustment: Adjustment::default(),
+            lacks_p_wave: false,
             leads,
             vm,
         })
@@ -258,6 +262,7 @@ pub fn median_beat(
         anchor: windows.anchor,
         rr_samples: usual_rr_samples(beats, signals.sample_rate_hz),
         adjustment: detection.adjustment,
+        lacks_p_wave: false,
         vm: leads.magnitude(),
         leads,
     })

@@ -73,6 +73,20 @@ pub(crate) fn median(values: impl IntoIterator<Item = f64>) -> f64 {
     }
 }
 
+/// The values under which these shares lie, by linear interpolation, or NaN of nothing.
+pub(crate) fn quantiles<const N: usize>(values: &[f64], shares: [f64; N]) -> [f64; N] {
+    let mut sorted: Vec<_> = values.iter().copied().filter(|x| !x.is_nan()).collect();
+    sorted.sort_unstable_by(f64::total_cmp);
+    let Some(last) = sorted.len().checked_sub(1) else {
+        return [f64::NAN; N];
+    };
+    shares.map(|share| {
+        let place = share * last as f64;
+        let [low, high] = [place as usize, last.min(place as usize + 1)].map(|k| sorted[k]);
+        low + place.fract() * (high - low)
+    })
+}
+
 /// The absolute modified Z scores of Iglewicz and Hoaglin; zero if all values are equal.
 pub(crate) fn modified_z(values: &[f64]) -> Vec<f64> {
     let (middle, count) = (median(values.iter().copied()), values.len() as f64);
@@ -128,6 +142,13 @@ mod tests {
         for last in 0..2 * FEW {
             assert_eq!(median((0..=last).map(|k| k as f64)), last as f64 / 2.0);
         }
+    }
+
+    #[test]
+    fn quantiles_interpolate_and_skip_undefined_values() {
+        let values = [4.0, f64::NAN, 0.0, 1.0];
+        assert_eq!(quantiles(&values, [0.0, 0.75, 1.0]), [0.0, 2.5, 4.0]);
+        assert!(quantiles(&[], [0.5])[0].is_nan());
     }
 
     #[test]

@@ -51,6 +51,9 @@ impl Analysis {
             *raised = cells.get(name.as_str()) == Some(&Value::Bool(Some(true)));
         }
         Self {
+            beat_classes: Vec::new(),
+            findings: None,
+            lead_waves: None,
             measurements: measure(&median, &fiducials, params),
             quality,
             angle_estimate: None,

@@ -9,9 +9,10 @@ use arrow::array::ArrayRef;
 use arrow::datatypes::{DataType, Fields};
 
 use crate::analysis::{self, Analyzed, beat_lists};
+use crate::findings;
 
 /// Every table that a run makes from `signals`, the patient's age and sex, and the edits.
-pub static DERIVED: &[&Derived] = &[&RESULTS, &BEATS, &MEDIANS, &QUALITY];
+pub static DERIVED: &[&Derived] = &[&RESULTS, &BEATS, &MEDIANS, &QUALITY, &FINDINGS, &LEAD_WAVES];
 
 /// A table with a folder for each run. Its rows begin with `ecg_id` and `segment`.
 #[derive(Debug)]
@@ -67,6 +68,24 @@ pub static QUALITY: Derived = Derived {
     is_complete: true,
     since_method: 1,
     fill: |rows| Arc::new(analysis::QUALITY.structs(rows)),
+};
+
+/// The rhythm and the morphology by name.
+pub static FINDINGS: Derived = Derived {
+    name: "findings",
+    key: &[],
+    is_complete: true,
+    since_method: 2,
+    fill: |rows| Arc::new(findings::FINDINGS.structs(rows)),
+};
+
+/// The waves of each lead of the median beat. One without a QRS has no rows.
+pub static LEAD_WAVES: Derived = Derived {
+    name: "lead_waves",
+    key: &["lead"],
+    is_complete: false,
+    since_method: 2,
+    fill: findings::lead_wave_lists,
 };
 
 impl Derived {

@@ -17,6 +17,7 @@ mod anno;
 mod columns;
 pub mod derived;
 pub mod fields;
+mod findings;
 mod key;
 mod models;
 mod monitor;

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use ecglake_analysis::Options;
-use ecglake_models::{AngleNetwork, FiducialNetwork};
+use ecglake_models::{AngleNetwork, FiducialNetwork, FindingModels};
 
 /// The networks that the analysis uses: by default, the embedded ones.
 #[derive(Clone)]
@@ -41,6 +41,7 @@ impl Models {
     /// Each model's role and the hash of its file.
     pub fn versions(&self) -> BTreeMap<String, String> {
         [
+            ("findings".into(), FindingModels::embedded_version()),
             ("angle".into(), self.angle.version()),
             ("fiducials".into(), self.fiducials.version()),
         ]

@@ -16,7 +16,7 @@ use std::path::{Path, PathBuf};
 use ecglake_analysis::stages::*;
 use ecglake_analysis::{
     Analysis, AngleEstimator, Delineation, Delineator, Ecg, Leads, MedianBeat, Options, Params,
-    analyze, kernels, quality_columns, result_columns,
+    analyze, finding_columns, kernels, quality_columns, result_columns,
 };
 use ecglake_models::{AngleNetwork, FiducialNetwork};
 use ecglake_simulator::Simulation;
@@ -90,7 +90,11 @@ fn arguments() -> Result<(bool, Params, Vec<Source>)> {
 }
 
 fn read_columns(analysis: &Analysis) {
-    for column in result_columns().iter().chain(quality_columns()) {
+    for column in result_columns()
+        .iter()
+        .chain(quality_columns())
+        .chain(finding_columns())
+    {
         black_box(column.value(analysis));
     }
 }
@@ -117,7 +121,12 @@ fn by_stage(ecg: &Ecg, params: &Params, options: &Options, stages: &Stages) -> R
         vectorcardiogram(&mut signals, params)
     });
     let peaks = stages.time("find_r_peaks", || find_r_peaks(&mut signals, params))?;
-    let beats = stages.time("find_beats", || find_beats(&signals, &peaks, None, params))?;
+    let (beats, origins) = stages.time("find_beats", || {
+        beats_and_origins(&signals, &peaks, None, params)
+    })?;
+    let rhythm = stages.time("read_rhythm", || {
+        read_rhythm(&signals, &beats, options.delineator)
+    });
     let mut median = stages.time("median_beat", || {
         median_beat(&signals, &peaks, &beats, params)
     })?;
@@ -139,9 +148,21 @@ fn by_stage(ecg: &Ecg, params: &Params, options: &Options, stages: &Stages) -> R
         };
         options.angle_estimator.filter(|_| wanted).map(estimate)
     });
-    stages.time("assess", || {
+    let quality = stages.time("assess", || {
         assess(&signals, &peaks, &beats, &median, &points, params)
     })?;
+    stages.time("findings", || {
+        name_findings(&Evidence {
+            strip: &rhythm,
+            origins: &origins,
+            median: &median,
+            fiducials: &points,
+            waves: &lead_waves(&median, &points),
+            quality: &quality,
+            subject: &options.subject,
+            classifier: options.delineator.and_then(Delineator::classifier),
+        })
+    });
     let analysis = analyze(ecg, params, options)?;
     stages.time("columns", || read_columns(&analysis));
     Ok(())

@@ -19,6 +19,9 @@ const COMPARISONS: f64 = 31.0;
 const WIDE: f64 = 650.0;
 const TRIMMED: f64 = 320.0;
 const QRST: f64 = 200.0;
+/// The first layers of the models of the findings. Their trees only compare.
+const RHYTHM_WEIGHTS: f64 = 114.0 * 96.0;
+const CONTOUR_WEIGHTS: f64 = 459.0 * 128.0;
 
 /// Multiply-adds in f64 and in f32, and bytes moved.
 fn work(stage: &str) -> [f64; 3] {
@@ -43,11 +46,23 @@ fn work(stage: &str) -> [f64; 3] {
             8.0 * 36.0 * SAMPLES / 4.0,
             2.0 * 16.0 * LEAD_BYTES,
         ],
-        // Pairs of beats in X, Y and Z; 12 beats matched twice, at 13 slides of 24 steps.
+        // Pairs of beats in X, Y and Z; 12 beats matched twice, at 13 slides of 24 steps;
+        // the bends of eight leads, in which spikes are sought.
         "find_beats" => [
-            3.0 * (PAIRS * QRST + 12.0 * 2.0 * 13.0 * 24.0),
+            3.0 * (PAIRS * QRST + 12.0 * 2.0 * 13.0 * 24.0) + 8.0 * 2.0 * SAMPLES,
             0.0,
-            4.0 * LEAD_BYTES,
+            (4.0 + 8.0) * LEAD_BYTES,
+        ],
+        // Four leads brought to 100 Hz; nine correlograms of 52 lags; the dense layer of the model.
+        "read_rhythm" => [
+            4.0 * SAMPLES + 9.0 * 52.0 * SAMPLES / 5.0,
+            RHYTHM_WEIGHTS,
+            4.0 * (LEAD_BYTES + RHYTHM_WEIGHTS),
+        ],
+        "findings" => [
+            2.0 * 12.0 * QRST,
+            CONTOUR_WEIGHTS,
+            12.0 * TRIMMED * 8.0 + 4.0 * CONTOUR_WEIGHTS,
         ],
         // A comparison is a minimum and a maximum, each counted as a multiply-add.
         "median_beat" => [
@@ -77,7 +92,8 @@ fn work(stage: &str) -> [f64; 3] {
         ],
         "columns" => {
             let cells = ecglake_analysis::result_columns().len()
-                + ecglake_analysis::quality_columns().len();
+                + ecglake_analysis::quality_columns().len()
+                + ecglake_analysis::finding_columns().len();
             [0.0, 0.0, 2.0 * 8.0 * cells as f64]
         }
         _ => unreachable!("`{stage}` is no stage"),

@@ -8,6 +8,7 @@ mod layers;
 use std::borrow::Cow;
 use std::sync::LazyLock;
 
+use ecglake_analysis::learning::Classifier;
 use ecglake_analysis::{Delineation, Delineator, Isa, Lead, MedianBeat};
 
 use crate::Error;
@@ -82,6 +83,10 @@ impl FiducialNetwork {
 }
 
 impl Delineator for FiducialNetwork {
+    fn classifier(&self) -> Option<&dyn Classifier> {
+        Some(&*crate::findings::EMBEDDED)
+    }
+
     fn delineate(&self, median: &MedianBeat) -> Result<Delineation, String> {
         let present = |leads: &[Lead]| -> Vec<&[f64]> {
             leads.iter().filter_map(|&lead| median.lead(lead)).collect()

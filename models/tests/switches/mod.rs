@@ -1,7 +1,8 @@
 //! Groups of measurements that are switched off.
 
 use ecglake_analysis::{
-    Analysis, Ecg, Lead, LeadSet, Options, Params, Value, analyze, quality_columns, result_columns,
+    Analysis, Ecg, Lead, LeadSet, Options, Params, Value, analyze, finding_columns,
+    quality_columns, result_columns,
 };
 use ecglake_models::{AngleNetwork, FiducialNetwork};
 use ecglake_simulator::Simulation;
@@ -23,7 +24,9 @@ fn switch_of(name: &str) -> Option<&'static str> {
     let within = |first, last| (place(first)..=place(last)).contains(&place(name));
     let follows = [
         within("svg_x", "baseline") || within("jt_int", "sti_t_corrected"),
-        within("l1_r_wave", "qrs_frontal_axis") || within("l1_q_wave", "other_jpt60"),
+        within("l1_r_wave", "qrs_frontal_axis")
+            || within("l1_q_wave", "other_jpt60")
+            || name == "t_frontal_axis",
         within("tcrt", "best_qrs_signed_area") || name.starts_with("tcrt"),
         name.contains("_estimated"),
     ];
@@ -69,7 +72,11 @@ fn a_group_that_is_off_is_null_and_the_rest_keep_their_values() {
                 (&fewer.beats, &fewer.median, &fewer.quality),
                 (&all.beats, &all.median, &all.quality)
             );
-            for column in result_columns().iter().chain(quality_columns()) {
+            for column in result_columns()
+                .iter()
+                .chain(quality_columns())
+                .chain(finding_columns())
+            {
                 let (before, after) = (column.value(&all), column.value(&fewer));
                 if switch_of(column.name).is_some_and(|switch| off.contains(&switch)) {
                     assert!(is_null(&after), "{} without {off:?}", column.name);

@@ -40,9 +40,9 @@ pub(super) fn function(models: &Models) -> Arc<ScalarUDF> {
     let models = models.clone();
     Declaration {
         name: "ecg_analyze",
-        description: "Analyses an ECG as the `analyze` job does. The fields `results`, `beats`, `medians` and `quality` \
-                      have the columns of those tables. If the analysis fails they are NULL, and `error` says why. \
-                      The ECG's fields `age_years` and `sex`, where known, help the estimate of the QRS-T angle.",
+        description: "Analyses an ECG as the `analyze` job does. The fields `results`, `beats`, `medians`, `quality`, \
+                      `findings` and `lead_waves` have the columns of those tables. If the analysis fails they are NULL, and `error` says why. \
+                      The ECG's fields `age_years` and `sex`, where known, serve the findings and the estimate of the QRS-T angle.",
         required: &[ECG],
         optional: &[PARAMS, ANNO],
         example: "select ecg_id, ecg_analyze(ecg, 'transform_matrix_str=Dower')['results']['svg_area_mag'] from waveforms",

@@ -2,17 +2,23 @@
 
 mod alignment;
 mod bell;
+mod class;
 mod first_pass;
-mod pvc;
+mod non_dominant;
 mod qrs;
 mod shapes;
 mod t_wave;
 mod ventricular;
+mod ventricular_weights;
 
 pub(crate) use alignment::{anchors, match_peaks};
+pub use class::{BeatClass, Origins};
 pub(crate) use first_pass::ASSUMED_RR_MS;
 pub(crate) use qrs::QrsWindow;
 pub(crate) use t_wave::TWindow;
+pub use ventricular::pvc_terms;
+
+use class::Origin;
 
 use crate::peaks::check_peaks;
 use crate::series::{modified_z, samples};
@@ -123,6 +129,16 @@ pub fn find_beats(
     supplied: Option<&[MarkedBeat]>,
     params: &Params,
 ) -> Result<Vec<Beat>, Error> {
+    Ok(beats_and_origins(signals, detection, supplied, params)?.0)
+}
+
+/// What [`find_beats`] gives, and what their shapes and any pacemaker spikes say of their classes.
+pub fn beats_and_origins(
+    signals: &Signals,
+    detection: &Detection,
+    supplied: Option<&[MarkedBeat]>,
+    params: &Params,
+) -> Result<(Vec<Beat>, Origins), Error> {
     let (peaks, params) = (&detection.peaks, &*detection.adjustment.apply(params));
     check_peaks(peaks, signals)?;
     let supplied = supplied.filter(|beats| !beats.is_empty());
@@ -130,41 +146,41 @@ pub fn find_beats(
         Some(supplied) => adopt_beats(signals, peaks, supplied, params)?,
         None => with_intervals(first_pass::mark(signals, peaks, params), signals),
     };
-    let verdicts = ventricular::classify(signals, &beats);
-    for (beat, verdict) in beats.iter_mut().zip(&verdicts) {
-        beat.is_pvc = verdict.is_pvc;
+    let origins = ventricular::classify(signals, &beats);
+    for (beat, origin) in beats.iter_mut().zip(&origins.beats) {
+        beat.is_pvc = origin.is_pvc();
     }
     if supplied.is_some() {
-        return Ok(beats);
+        return Ok((beats, origins));
     }
     if params.pvc_removal && signals.is_twelve_lead() {
         set_aside(&mut beats, BeatStatus::Pvc, |kept| {
-            pvc::non_dominant(signals, kept, params)
+            non_dominant::non_dominant(signals, kept, params)
                 .into_iter()
                 .map(|is| is != params.keep_pvc)
                 .collect()
         });
     } else if params.pvc_removal {
-        set_aside_by_class(&mut beats, &verdicts, params);
+        set_aside_by_class(&mut beats, &origins.beats, params);
     }
     if params.outlier_removal {
         set_aside(&mut beats, BeatStatus::Outlier, |kept| {
             outliers(kept, params.outlier_z_cutoff)
         });
     }
-    Ok(beats)
+    Ok((beats, origins))
 }
 
 /// Sets aside the PVCs, and as outliers the other beats of unusual shape, unless none would be left.
-fn set_aside_by_class(beats: &mut [Beat], verdicts: &[ventricular::Verdict], params: &Params) {
-    let status = |(beat, verdict): (&Beat, &ventricular::Verdict)| match beat.status {
+fn set_aside_by_class(beats: &mut [Beat], origins: &[Origin], params: &Params) {
+    let status = |(beat, origin): (&Beat, &Origin)| match beat.status {
         // A PVC is one even if its T wave is cut.
-        _ if verdict.is_pvc && !params.keep_pvc => BeatStatus::Pvc,
-        BeatStatus::Kept if params.keep_pvc && !verdict.is_pvc => BeatStatus::Pvc,
-        BeatStatus::Kept if !params.keep_pvc && !verdict.is_normal => BeatStatus::Outlier,
+        _ if origin.is_pvc() && !params.keep_pvc => BeatStatus::Pvc,
+        BeatStatus::Kept if params.keep_pvc && !origin.is_pvc() => BeatStatus::Pvc,
+        BeatStatus::Kept if !params.keep_pvc && !origin.has_usual_shape => BeatStatus::Outlier,
         status => status,
     };
-    let statuses: Vec<_> = beats.iter().zip(verdicts).map(status).collect();
+    let statuses: Vec<_> = beats.iter().zip(origins).map(status).collect();
     if statuses.contains(&BeatStatus::Kept) {
         (beats.iter_mut().zip(statuses)).for_each(|(beat, status)| beat.status = status);
     }

@@ -67,6 +67,19 @@ impl Shape {
         values
     }
 
+    /// From -1 where the T wave points as the QRS does, to 1 where it points away.
+    pub fn discordance(&self) -> f64 {
+        let area = |steps: Range<usize>| -> Vec<f64> {
+            let level = |mv: &Lead| 0.5 * (mv[QRS.start] + mv[STEPS - 1]);
+            let of_lead = |mv: &Lead| mv[steps.clone()].iter().map(|x| x - level(mv)).sum();
+            self.0.iter().map(of_lead).collect()
+        };
+        -correlation(
+            &area(QRS.start..QRS.end - 3),
+            &area(T_WAVE.start + 3..T_WAVE.end - 4),
+        )
+    }
+
     /// The slide at which this beat best matches a QRS that [`part`](Self::part) gave,
     /// and their [`distance`] there.
     pub fn best_match(&self, qrs: &[f64]) -> (isize, f64) {

@@ -1,8 +1,12 @@
 //! Which beats are PVCs: a logistic model of how each differs, in shape and in timing,
 //! from the ECG's normal beat.
 
+use super::class::{Origin, Origins};
 use super::shapes::{P_WAVE, QRS, Shape, T_WAVE, correlation, distance, energy, log_breadth};
-use crate::series::{argmax, median};
+use super::ventricular_weights::{INTERCEPT, WEIGHTS};
+use crate::classifier::Features;
+use crate::pacing::{Pacing, find_pacing};
+use crate::series::{argmax, median, quantiles};
 use crate::{Beat, Signals};
 
 /// Beats nearer than this have the same shape.
@@ -11,15 +15,46 @@ const SAME_SHAPE: f64 = 0.12;
 const LEAST_NORMAL_SHARE: f64 = 0.2;
 /// Normal beats on either side that give the usual interval.
 const RHYTHM_BEATS: usize = 4;
+/// A beat nearer than this to the normal one is no PVC, however early.
+const LEAST_CHANGE: f64 = 0.02;
 
-/// What is known of a beat's shape.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Verdict {
-    pub is_pvc: bool,
-    pub is_normal: bool,
+pub(super) fn classify(signals: &Signals, beats: &[Beat]) -> Origins {
+    let pacing = find_pacing(signals, beats);
+    let judge = |(k, (apart, terms)): (usize, (f64, Option<Features>))| {
+        let log_odds = terms.map_or(f64::NEG_INFINITY, |terms| {
+            let products = terms.values().iter().zip(WEIGHTS);
+            INTERCEPT
+                + products
+                    .map(|(&x, (_, weight))| f64::from(x) * weight)
+                    .sum::<f64>()
+        });
+        Origin {
+            is_paced: pacing.ventricular_beats.contains(&k),
+            has_usual_shape: apart < SAME_SHAPE,
+            // An undefined term gives 0.
+            pvc_probability: (1.0 + (-log_odds).exp()).recip().max(0.0),
+            pac_probability: 0.0,
+        }
+    };
+    let terms = describe_beats(signals, beats, &pacing);
+    Origins {
+        beats: terms.into_iter().enumerate().map(judge).collect(),
+        pacing,
+    }
 }
 
-pub(super) fn classify(signals: &Signals, beats: &[Beat]) -> Vec<Verdict> {
+/// The terms of the model for each beat that may be a PVC, for the script that fits it.
+pub fn pvc_terms(signals: &Signals, beats: &[Beat]) -> Vec<Option<Features>> {
+    let all = describe_beats(signals, beats, &find_pacing(signals, beats));
+    all.into_iter().map(|(_, terms)| terms).collect()
+}
+
+/// For each beat, how far its QRS is from the normal one and, if it may be a PVC, the terms of the model.
+fn describe_beats(
+    signals: &Signals,
+    beats: &[Beat],
+    pacing: &Pacing,
+) -> Vec<(f64, Option<Features>)> {
     let leads = signals.spatial_leads();
     let at = |beat: &Beat| Shape::at(signals, &leads, beat.r_peak);
     let shapes: Vec<_> = beats.iter().map(at).collect();
@@ -34,45 +69,104 @@ pub(super) fn classify(signals: &Signals, beats: &[Beat]) -> Vec<Verdict> {
     let intervals: Vec<_> = (group.iter())
         .filter_map(|&(k, _)| Some((k, beats[k].rr_ms?)))
         .collect();
-    let judge = |(k, shape): (usize, &Shape)| {
+    let matches: Vec<_> = shapes
+        .iter()
+        .map(|shape| shape.best_match(&normal[1]))
+        .collect();
+    let describe = |k: usize| {
         let place = intervals.partition_point(|&(other, _)| other < k);
         let near = place.saturating_sub(RHYTHM_BEATS)..intervals.len().min(place + RHYTHM_BEATS);
-        let usual_ms = median(intervals[near].iter().map(|(_, ms)| *ms));
-        let rr_share = beats[k]
-            .rr_ms
-            .map(|ms| ms / usual_ms)
-            .filter(|share| share.is_finite());
-        let (slide, apart) = shape.best_match(&normal[1]);
-        Verdict {
-            is_pvc: log_odds(shape, slide, &normal, rr_share.unwrap_or(1.0)) > 0.0,
-            is_normal: apart < SAME_SHAPE,
-        }
+        let others = intervals[near].iter().filter(|(other, _)| *other != k);
+        let usual_ms = median(others.clone().map(|(_, ms)| *ms));
+        let share = |k: usize| {
+            beats
+                .get(k)?
+                .rr_ms
+                .map(|ms| (ms / usual_ms).ln())
+                .filter(|x| x.is_finite())
+        };
+        let edge_ms = beats[k].r_peak.min(signals.vm.len() - 1 - beats[k].r_peak) as f64 * 1000.0
+            / signals.sample_rate_hz;
+        let around = k.saturating_sub(RHYTHM_BEATS)..beats.len().min(k + RHYTHM_BEATS + 1);
+        let mut terms = Features::with_capacity(WEIGHTS.len());
+        describe_shape(&shapes[k], matches[k].0, &normal, &mut terms);
+        describe_timing([share(k), share(k + 1)], &mut terms);
+        terms.group("strip");
+        terms.add(
+            "unsteady",
+            median(others.map(|(_, ms)| (ms / usual_ms).ln().abs())).min(0.3),
+        );
+        // In noise every beat differs from the normal one.
+        let calm = around
+            .filter(|&other| other != k)
+            .map(|other| matches[other].1);
+        terms.add(
+            "noise",
+            (quantiles(&calm.collect::<Vec<_>>(), [0.25])[0].min(1.0) + 0.01).ln(),
+        );
+        terms.add("cut", (1.0 - edge_ms / 150.0).max(0.0));
+        terms.add("one_lead", f64::from(leads.len() == 1));
+        terms.add("three_leads", f64::from(leads.len() >= 3));
+        terms
     };
-    shapes.iter().enumerate().map(judge).collect()
+    let terms = |(k, &(_, apart)): (usize, &(isize, f64))| {
+        let may_be = apart >= LEAST_CHANGE && !pacing.ventricular_beats.contains(&k);
+        (apart, may_be.then(|| describe(k)))
+    };
+    matches.iter().enumerate().map(terms).collect()
 }
 
-/// The weights are a ridge logistic regression on MIT-BIH, PTB-XL and Chapman-Shaoxing;
-/// docs/accuracy.md names the records. `normal` is the normal P wave, QRS and T wave.
-fn log_odds(shape: &Shape, slide: isize, normal: &[Vec<f64>; 3], rr_share: f64) -> f64 {
+/// `normal` is the normal P wave, QRS and T wave.
+fn describe_shape(shape: &Shape, slide: isize, normal: &[Vec<f64>; 3], terms: &mut Features) {
     let [p, qrs, t] = [P_WAVE, QRS, T_WAVE].map(|steps| shape.part(steps, slide));
     let [normal_p, normal_qrs, normal_t] = normal;
     let log = |apart: f64| (apart + 0.01).ln();
+    let gain = |own: &[f64], normal: &[f64]| 0.5 * (energy(own) / energy(normal)).ln();
     // An artefact seldom changes every lead.
     let leads = qrs.chunks(QRS.len()).zip(normal_qrs.chunks(QRS.len()));
     let likest_lead = leads
         .map(|(own, normal)| distance(own, normal))
         .fold(2.0, f64::min);
-    let lateness = rr_share.ln();
-    -9.84
-        + 1.57 * log(1.0 - correlation(&qrs, normal_qrs))
-        + 0.37 * log(likest_lead)
-        + 2.58 * log_breadth(&shape.part(QRS, 0), QRS.len())
-        - 9.13 * lateness.clamp(-0.2, 0.0)
-        - 2.06 * lateness.clamp(-0.8, 0.5)
-        + 2.95 * distance(&p, normal_p)
-        + 1.70 * distance(&t, normal_t)
-        + 1.42 * (0.5 * (energy(&t) / energy(normal_t)).ln()).clamp(-1.0, 1.5)
-        + 2.13 * log_breadth(&t, T_WAVE.len())
+    let breadth = log_breadth(&shape.part(QRS, 0), QRS.len());
+    terms.group("qrs");
+    terms.add("unlike", log(1.0 - correlation(&qrs, normal_qrs)));
+    terms.add("apart", log(distance(&qrs, normal_qrs)));
+    terms.add("likest_lead", log(likest_lead));
+    terms.add("breadth", breadth.min(1.5));
+    terms.add("too_broad", (breadth - 1.5).clamp(0.0, 1.0));
+    terms.add(
+        "broader",
+        (breadth - log_breadth(normal_qrs, QRS.len())).clamp(-0.5, 0.4),
+    );
+    terms.add("larger", gain(&qrs, normal_qrs).clamp(0.0, 1.0));
+    terms.add("smaller", gain(&qrs, normal_qrs).clamp(-1.5, 0.0));
+    terms.group("p");
+    terms.add("apart", distance(&p, normal_p));
+    terms.add("restless", gain(&p, &qrs).clamp(-1.5, 0.5));
+    terms.group("t");
+    terms.add("apart", distance(&t, normal_t));
+    terms.add("larger", gain(&t, normal_t).clamp(-1.0, 1.5));
+    terms.add("breadth", log_breadth(&t, T_WAVE.len()).min(2.2));
+    // The T wave of a ventricular beat points away from its QRS.
+    terms.add("discordance", shape.discordance());
+}
+
+/// From the logarithms of the intervals before and after the beat, as shares of the usual one.
+fn describe_timing([before, after]: [Option<f64>; 2], terms: &mut Features) {
+    let span = before
+        .zip(after)
+        .map(|(before, after)| before.exp() + after.exp());
+    terms.group("rr");
+    terms.add("unknown", f64::from(before.is_none()));
+    terms.add("early", before.unwrap_or(0.0).clamp(-0.2, 0.0));
+    terms.add("late", before.unwrap_or(0.0).clamp(-0.8, 0.5));
+    terms.add("too_early", (before.unwrap_or(0.0) + 0.8).clamp(-1.0, 0.0));
+    terms.add("pause", after.unwrap_or(0.0).clamp(-0.1, 0.3));
+    // An artefact leaves the rhythm as it was, as only an interpolated PVC does.
+    terms.add(
+        "interpolated",
+        span.map_or(0.0, |span| (1.4 - span).clamp(0.0, 0.4)),
+    );
 }
 
 /// The beats of the normal shape, each with its slide: those that are many, narrow and not early.

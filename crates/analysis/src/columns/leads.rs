@@ -78,3 +78,9 @@ pub(super) fn declare(table: &mut Table) {
         Some(direction_deg(2.0 * net(AVF)?, 3f64.sqrt() * net(I)?))
     });
 }
+
+#[rustfmt::skip]
+pub(super) fn declare_t_axis(table: &mut Table) {
+    table.add("t_frontal_axis", "deg", "Frontal T axis from the areas in leads I and aVF between the J point and the end of the T wave, \
+        above the level at QRS onset", |m: &Measurements| m.t_frontal_axis_deg).ours();
+}

@@ -3,6 +3,7 @@
 mod angle_estimate;
 mod atrial;
 mod beats;
+mod findings;
 mod leads;
 mod loops;
 mod quality;
@@ -45,7 +46,7 @@ pub enum Value {
     TextList(Option<Vec<String>>),
 }
 
-/// One column of the `results` or the `quality` table.
+/// One column of the table `results`, `quality` or `findings`.
 pub struct Column {
     /// The name, in lower case.
     pub name: &'static str,
@@ -120,6 +121,7 @@ pub fn result_columns() -> &'static [Column] {
             loops::declare,
             atrial::declare,
             angle_estimate::declare,
+            leads::declare_t_axis,
         ] {
             declare(&mut table);
         }
@@ -136,6 +138,16 @@ pub fn quality_columns() -> &'static [Column] {
     static COLUMNS: LazyLock<Vec<Column>> = LazyLock::new(|| {
         let mut table = Table::default();
         quality::declare(&mut table);
+        table.0
+    });
+    &COLUMNS
+}
+
+/// The columns of `findings`: the rhythm, the flags and their probabilities.
+pub fn finding_columns() -> &'static [Column] {
+    static COLUMNS: LazyLock<Vec<Column>> = LazyLock::new(|| {
+        let mut table = Table::default();
+        findings::declare(&mut table);
         table.0
     });
     &COLUMNS

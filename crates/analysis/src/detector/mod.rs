@@ -1,6 +1,7 @@
 //! A QRS detector that needs no settings, for one lead or many.
 
 mod envelope;
+mod impostors;
 mod select;
 mod shape;
 
@@ -17,10 +18,15 @@ pub(crate) struct Complex {
 }
 
 /// The complexes in finite, equally long leads of at least 1 s, at 50 Hz or more.
-pub(crate) fn complexes(leads: &[&[f64]], sample_rate_hz: f64) -> Vec<Complex> {
+/// `is_twelve_lead` says that they are I, II and V1 to V6.
+pub(crate) fn complexes(
+    leads: &[&[f64]],
+    sample_rate_hz: f64,
+    is_twelve_lead: bool,
+) -> Vec<Complex> {
     let envelope = Envelope::new(leads, sample_rate_hz);
     let in_ecg = |k: usize| k * envelope.step + envelope.step / 2;
-    select::beats(&envelope)
+    impostors::without_impostors(&envelope, select::beats(&envelope), is_twelve_lead)
         .into_iter()
         .map(|center| Complex {
             center: in_ecg(center),

@@ -14,6 +14,7 @@ pub use geometry::Vector;
 pub use sensitivity::{Shifted, sensitivity};
 pub use waves::Waves;
 
+use crate::lead_waves::t_frontal_axis_deg;
 use crate::params::Reference;
 use crate::series::trapezoid;
 use crate::{Fiducials, Lead, MedianBeat, Params};
@@ -27,6 +28,7 @@ pub struct Measurements {
     pub(crate) timing: Option<timing::Timing>,
     pub(crate) vectors: Option<vectors::Vectors>,
     pub(crate) loops: Option<loops::Loops>,
+    pub(crate) t_frontal_axis_deg: Option<f64>,
     waves: [Waves; Lead::ALL.len()],
     vm_waves: Waves,
     other_waves: Vec<(String, Waves)>,
@@ -74,6 +76,7 @@ pub fn measure(median: &MedianBeat, fiducials: &Fiducials, params: &Params) -> M
         timing: None,
         vectors: None,
         loops: None,
+        t_frontal_axis_deg: None,
         waves: Default::default(),
         vm_waves: Waves::default(),
         other_waves: Vec::new(),
@@ -83,6 +86,7 @@ pub fn measure(median: &MedianBeat, fiducials: &Fiducials, params: &Params) -> M
         found.vectors = vectors::Vectors::new(median, fiducials, params);
     }
     if params.lead_morphology {
+        found.t_frontal_axis_deg = t_frontal_axis_deg(median, fiducials);
         let waves = waves::meter(median, fiducials, params);
         found.waves = Lead::ALL.map(|lead| median.lead(lead).map(&waves).unwrap_or_default());
         found.vm_waves = (median.leads.xyz().map(|_| waves(median.vm()))).unwrap_or_default();

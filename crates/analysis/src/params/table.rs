@@ -172,7 +172,7 @@ declare! {
         "Measure vectors, speeds and intervals: the columns from svg_x to baseline, with jt_int, j_tpeak_int, qrst_angle_70 and their \
          corrected forms. With 0 they are NULL, while the QTc columns and qrs_ms and qt_ms of quality stay";
     lead_morphology: bool, "lead_morph_flag" = "1", "", Switch,
-        "Measure each lead's waves: the columns from l1_r_wave to qrs_frontal_axis, with the Q waves and the other_ lists. \
+        "Measure each lead's waves: the columns from l1_r_wave to qrs_frontal_axis, with the Q waves, t_frontal_axis and the other_ lists. \
          With 0 they are NULL, while the P wave's columns stay";
     vcg_morphology: bool, "vcg_morph_flag" = "1", "", Switch,
         "Measure the loops' shape: the columns from tcrt to best_qrs_signed_area, with the corrected TCRT. With 0 they are NULL";

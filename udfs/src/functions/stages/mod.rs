@@ -122,6 +122,7 @@ const REACH: Argument = argument(
 
 pub(super) fn functions(models: &Models) -> Vec<Arc<ScalarUDF>> {
     let models = models.clone();
+    let for_rhythm = models.clone();
     vec![
         stage(
             "ecg_filter",
@@ -177,18 +178,18 @@ pub(super) fn functions(models: &Models) -> Vec<Arc<ScalarUDF>> {
         ),
         stage(
             "ecg_median_beat",
-            "Stage 5. Gives the median of the kept beats in each lead.",
+            "Stage 5. Gives the median of the kept beats in each lead, and `lacks_p_wave` in atrial fibrillation or flutter.",
             "select ecg_median_beat(ecg_beats(ecg_r_peaks(ecg_vcg(ecg_filter(ecg)))))['v1'] from waveforms",
             (&[BEATS], &write::MEDIAN),
-            |call| {
+            move |call| {
                 let ecg = call.progress(&["signals", "beats"])?;
+                let mut beat =
+                    stages::median_beat(&ecg.signals, &ecg.detection, &ecg.beats, call.params)?;
+                let rhythm =
+                    stages::read_rhythm(&ecg.signals, &ecg.beats, for_rhythm.options().delineator);
+                beat.lacks_p_wave = rhythm.fibrillates();
                 Ok(Median {
-                    beat: stages::median_beat(
-                        &ecg.signals,
-                        &ecg.detection,
-                        &ecg.beats,
-                        call.params,
-                    )?,
+                    beat,
                     params: ecg.params,
                     fiducials: Fiducials::default(),
                 })

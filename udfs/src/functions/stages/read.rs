@@ -258,6 +258,7 @@ pub(super) fn median(row: &Row, params: &str) -> Result<Median, Stop> {
     beat.window_len = row.count("window_len")?.unwrap_or(beat.window_len);
     beat.rr_samples = row.number("rr_samples")?.unwrap_or(beat.rr_samples);
     beat.adjustment = adjustment(row)?;
+    beat.lacks_p_wave = row.flag("lacks_p_wave")? == Some(true);
     let fiducials = Fiducials {
         p_on: row.count("p_on")?,
         p_off: row.count("p_off")?,

@@ -122,7 +122,13 @@ fn median() -> Columns<Median> {
     with_adjustment(columns, |median| median.beat.adjustment)
 }
 
-pub(super) static MEDIAN: LazyLock<Columns<Median>> = LazyLock::new(median);
+pub(super) static MEDIAN: LazyLock<Columns<Median>> = LazyLock::new(|| {
+    let description =
+        "Whether the strip shows atrial fibrillation or flutter, so that no P wave is marked";
+    median().with("lacks_p_wave", "", description, |median| {
+        median.beat.lacks_p_wave
+    })
+});
 pub(super) static MARKED: LazyLock<Columns<Median>> =
     LazyLock::new(|| with_fiducials(median(), |median| &median.fiducials));
 

@@ -1,0 +1,30 @@
+//! Written by `models/training/train_pvc.py`.
+
+pub(super) const INTERCEPT: f64 = -8.35;
+pub(super) const WEIGHTS: [(&str, f64); 25] = [
+    ("qrs_unlike", -0.36),
+    ("qrs_apart", 1.25),
+    ("qrs_likest_lead", 0.66),
+    ("qrs_breadth", 0.88),
+    ("qrs_too_broad", -1.15),
+    ("qrs_broader", 0.90),
+    ("qrs_larger", -0.49),
+    ("qrs_smaller", -0.48),
+    ("p_apart", 1.09),
+    ("p_restless", -1.62),
+    ("t_apart", 0.28),
+    ("t_larger", 1.01),
+    ("t_breadth", 1.16),
+    ("t_discordance", 0.84),
+    ("rr_unknown", 0.06),
+    ("rr_early", -2.76),
+    ("rr_late", -3.15),
+    ("rr_too_early", 2.35),
+    ("rr_pause", 4.31),
+    ("rr_interpolated", -2.10),
+    ("strip_unsteady", 0.31),
+    ("strip_noise", -0.56),
+    ("strip_cut", -1.83),
+    ("strip_one_lead", -2.89),
+    ("strip_three_leads", -1.38),
+];
