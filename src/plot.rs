@@ -48,6 +48,12 @@ impl Plot {
     /// Writes the figure of one ECG.
     pub fn one(&self, session: &Session, ecg_id: &str, file: &str) -> Result<()> {
         let (folder, name) = Location::parse(file)?.split()?;
+        let figure = self.figure(session, ecg_id)?;
+        Store::create(&folder)?.write(&name, &self.encode(&figure))
+    }
+
+    /// The figure of one ECG.
+    pub fn figure(&self, session: &Session, ecg_id: &str) -> Result<Figure> {
         let figure = if self.kind == Kind::Trend {
             let found = sources(session, &among([ecg_id.to_owned()].iter()))?;
             let (_, path) = found
@@ -63,7 +69,7 @@ impl Plot {
                 self.segment,
             )?)?
         };
-        Store::create(&folder)?.write(&name, &self.encode(&figure))
+        Ok(figure)
     }
 
     /// Writes the figure of each ECG that meets a condition, named after its source.

@@ -4,6 +4,7 @@
 
 mod angle;
 mod archives;
+mod arrays;
 mod channels;
 #[cfg(feature = "cluster")]
 mod cluster_jobs;

@@ -30,6 +30,7 @@ pub(crate) use pending::Pending;
 pub(crate) use plan::Method;
 pub(crate) use reanalyze::reanalyze;
 use run::Course;
+pub(crate) use task::Inputs;
 
 /// What to analyse, and how.
 #[derive(Clone, Default)]
@@ -58,7 +59,7 @@ impl AnalyzeOptions {
 }
 
 /// What an analysis did, in segments. A resting ECG is one segment.
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq, serde::Serialize)]
 #[non_exhaustive]
 pub struct AnalyzeSummary {
     /// The run.

@@ -48,7 +48,7 @@ impl Task {
 }
 
 /// What the other tables say about each segment.
-pub(super) struct Inputs {
+pub(crate) struct Inputs {
     subjects: Subjects,
     /// The text of each ECG's `.anno` file.
     annotations: HashMap<String, String>,
@@ -88,13 +88,18 @@ impl Inputs {
         };
     }
 
+    /// The text of the `.anno` file that a segment's analysis follows.
+    pub fn anno(&self, ecg_id: &str, segment: i32) -> Option<&str> {
+        match self.edits.get(&(ecg_id.into(), segment)) {
+            Some(edit) => edit.as_deref(),
+            None => self.annotations.get(ecg_id).map(String::as_str),
+        }
+    }
+
     pub fn fill(&self, task: &mut Task) -> Result<()> {
         for wanted in &mut task.segments {
             (wanted.age_years, wanted.male) = self.subjects.of(&wanted.ecg_id)?;
-            wanted.anno = match self.edits.get(&(wanted.ecg_id.clone(), wanted.segment)) {
-                Some(edit) => edit.clone(),
-                None => self.annotations.get(&wanted.ecg_id).cloned(),
-            };
+            wanted.anno = self.anno(&wanted.ecg_id, wanted.segment).map(Into::into);
         }
         Ok(())
     }

@@ -25,6 +25,9 @@ pub(super) struct Cli {
     /// How many threads work [default: one for each core]
     #[arg(long, global = true, value_name = "N")]
     pub threads: Option<NonZeroUsize>,
+    /// Also write the exit status and a job's counts to this file, as JSON
+    #[arg(long, global = true, value_name = "FILE")]
+    pub summary: Option<PathBuf>,
 }
 
 #[derive(Subcommand)]
@@ -69,7 +72,7 @@ pub(super) enum Command {
     View(super::view::ViewCommand),
     /// Say what a lake holds
     Info(super::info::InfoArgs),
-    /// Write a table or a query to a Parquet, Arrow, CSV or Excel file
+    /// Write a table or a query to a Parquet, Arrow, CSV, Excel or NumPy file
     Export(ExportArgs),
     /// Write stored ECGs as files of an ECG format
     Convert(ConvertArgs),
@@ -246,10 +249,10 @@ pub(super) struct ExportArgs {
     /// A table or a view, or `anno` for a folder of BRAVEHEART's annotation files
     #[arg(required_unless_present = "sql", value_name = "TABLE")]
     pub name: Option<String>,
-    /// A query instead of a table
+    /// A query instead of a table, or - to read one from standard input
     #[arg(long, value_name = "QUERY", conflicts_with_all = ["name", "layout", "condition"], allow_hyphen_values = true)]
     pub sql: Option<String>,
-    /// A .parquet, .arrow, .csv or .xlsx file, or the s3:// URL of one
+    /// A .parquet, .arrow, .csv, .xlsx or .npy file, or the s3:// URL of one
     #[arg(long, value_name = "FILE")]
     pub to: String,
     /// How to arrange the table
@@ -260,6 +263,8 @@ pub(super) struct ExportArgs {
     pub condition: Option<String>,
     #[command(flatten)]
     pub cluster: SchedulerArg,
+    #[command(flatten)]
+    pub array: super::arrays::ArrayArgs,
 }
 
 #[derive(Clone, Copy, ValueEnum)]

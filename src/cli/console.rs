@@ -7,8 +7,10 @@ use std::time::Duration;
 
 use futures::stream::{self, BoxStream, StreamExt};
 use indicatif::{ProgressBar, ProgressStyle};
+use serde::Serialize;
 
 use super::INTERRUPTED;
+use super::embedded::Host;
 use crate::Observer;
 
 /// How long a job has to stop by itself. Ending it after that is safe, since a
@@ -19,6 +21,21 @@ pub(super) struct Console {
     /// Hidden unless standard error is a terminal.
     bar: Mutex<ProgressBar>,
     interrupted: Arc<AtomicBool>,
+    /// The program that shows progress and hears Ctrl-C in this one's place. Nothing is then printed.
+    host: Option<Host>,
+    transcript: Mutex<Transcript>,
+}
+
+/// What a command did, for a program to read.
+#[derive(Default, Serialize)]
+struct Transcript {
+    status: u8,
+    summaries: serde_json::Map<String, serde_json::Value>,
+    /// What a hosted command would have written to standard output and to standard error.
+    #[serde(skip_serializing_if = "String::is_empty")]
+    text: String,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    messages: Vec<String>,
 }
 
 impl Console {
@@ -48,7 +65,39 @@ impl Console {
         Ok(Self {
             bar: Mutex::new(ProgressBar::hidden()),
             interrupted,
+            host: None,
+            transcript: Mutex::default(),
         })
+    }
+
+    pub fn hosted(host: Host) -> Self {
+        Self {
+            bar: Mutex::new(ProgressBar::hidden()),
+            interrupted: Arc::default(),
+            host: Some(host),
+            transcript: Mutex::default(),
+        }
+    }
+
+    pub fn is_hosted(&self) -> bool {
+        self.host.is_some()
+    }
+
+    /// Keeps the fields of a stage's summary for the transcript.
+    pub fn record(&self, stage: &str, summary: &impl Serialize) {
+        let fields = serde_json::to_value(summary).unwrap_or_default();
+        self.written().summaries.insert(stage.into(), fields);
+    }
+
+    /// The transcript as JSON.
+    pub fn transcript(&self, status: u8) -> String {
+        let mut transcript = self.written();
+        transcript.status = status;
+        serde_json::to_string(&*transcript).expect("its keys are text")
+    }
+
+    fn written(&self) -> MutexGuard<'_, Transcript> {
+        (self.transcript.lock()).unwrap_or_else(|poisoned| poisoned.into_inner())
     }
 
     /// Forgets an interruption that has been dealt with.
@@ -58,6 +107,10 @@ impl Console {
 
     /// Writes a message to standard error.
     pub fn tell(&self, message: &str) {
+        if self.is_hosted() {
+            let message = super::print::harmless(message, false);
+            return self.written().messages.push(message);
+        }
         self.clear();
         let _ = writeln!(
             std::io::stderr(),
@@ -68,13 +121,16 @@ impl Console {
 
     /// Writes a job's summary to standard output. The job goes on if nobody reads it.
     pub fn report(&self, summary: impl std::fmt::Display) {
+        if self.is_hosted() {
+            return self.written().text.push_str(&summary.to_string());
+        }
         self.clear();
         let _ = write!(std::io::stdout(), "{summary}");
     }
 
     /// Asks before something is destroyed. Where nobody can answer, the answer is yes.
     pub fn confirm(&self, question: &str) -> std::io::Result<bool> {
-        if !std::io::stdin().is_terminal() {
+        if self.is_hosted() || !std::io::stdin().is_terminal() {
             return Ok(true);
         }
         self.clear();
@@ -120,6 +176,9 @@ fn stop_signals() -> std::io::Result<BoxStream<'static, ()>> {
 
 impl Observer for Console {
     fn begin(&self, stage: &str, total: Option<u64>) {
+        if let Some(host) = &self.host {
+            return host.begin(stage, total);
+        }
         self.clear();
         let (bar, template) = match total {
             Some(total) => (
@@ -136,15 +195,21 @@ impl Observer for Console {
     }
 
     fn advance(&self, steps: u64) {
-        self.bar().inc(steps);
+        match &self.host {
+            Some(host) => host.advance(steps),
+            None => self.bar().inc(steps),
+        }
     }
 
     fn notice(&self, message: &str) {
-        self.tell(message);
+        match &self.host {
+            Some(host) => host.notice(message),
+            None => self.tell(message),
+        }
     }
 
     fn should_stop(&self) -> bool {
-        self.interrupted.load(Relaxed)
+        self.interrupted.load(Relaxed) || self.host.as_ref().is_some_and(|host| host.should_stop())
     }
 }
 

@@ -21,6 +21,7 @@ pub(super) struct InfoArgs {
 pub(super) fn info(args: &InfoArgs, console: &Console) -> Result<Done> {
     let lake = Lake::open(&args.lake.lake)?;
     let info = afresh(|| Ok(lake.info()?))?;
+    console.record("info", &info);
     console.report(match args.json {
         true => format!("{}\n", serde_json::to_string_pretty(&info)?),
         false => harmless(&info.to_string(), true),

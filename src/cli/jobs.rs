@@ -58,13 +58,15 @@ pub(super) fn run(
             .transpose()?;
         let summary = working.ingest(sources, options, console)?;
         failures += quote(&summary.first_failures, summary.failed) + summary.bad_annotations;
+        console.record("ingest", &summary);
         console.report(summary);
     }
     if let Some(options) = &analysis {
         let summary = working.analyze(options, console)?;
         failures += quote(&summary.first_failures, summary.failed);
+        console.record("analyze", &summary);
         console.report(&summary);
-        if summary.analyzed > 0 && summary.done_before < PREVIEW_UP_TO {
+        if summary.analyzed > 0 && summary.done_before < PREVIEW_UP_TO && !console.is_hosted() {
             // The job is done, whatever becomes of this.
             let _ = preview(&lake, summary.run, console);
         }

@@ -1,8 +1,10 @@
 //! The command line.
 
 mod args;
+mod arrays;
 mod cluster;
 mod console;
+pub mod embedded;
 mod info;
 mod jobs;
 mod monitor;
@@ -19,7 +21,7 @@ mod view;
 use std::io::{self, Write};
 use std::process::ExitCode;
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use clap::{CommandFactory, Parser};
 
 use crate::Error;
@@ -40,7 +42,12 @@ const INTERRUPTED: u8 = 130;
 
 /// Runs the command that the process's arguments give.
 pub fn main() -> ExitCode {
-    let cli = Cli::parse();
+    ExitCode::from(main_with(std::env::args_os().collect()))
+}
+
+/// Runs the command that these words give, of which the first names the program.
+pub fn main_with(words: Vec<std::ffi::OsString>) -> u8 {
+    let cli = Cli::parse_from(words);
     let pool = rayon::ThreadPoolBuilder::new().num_threads(cli.threads.map_or(0, Into::into));
     let outcome = pool
         .build_global()
@@ -48,16 +55,17 @@ pub fn main() -> ExitCode {
         .and_then(|()| {
             let work = std::thread::Builder::new()
                 .stack_size(STACK_BYTES)
-                .spawn(|| run(cli.command))?;
+                .spawn(|| run(cli))?;
             work.join().unwrap_or_else(|_| {
                 Err(anyhow::anyhow!(
                     "ecglake failed through a fault of its own; please report it"
                 ))
             })
         });
+    let _ = io::stdout().flush();
     match outcome {
-        Ok(done) => ExitCode::from(done as u8),
-        Err(error) if is_closed_pipe(&error) => ExitCode::SUCCESS,
+        Ok(done) => done as u8,
+        Err(error) if is_closed_pipe(&error) => 0,
         Err(error) => {
             let error = Error::from(error);
             let _ = writeln!(
@@ -65,11 +73,11 @@ pub fn main() -> ExitCode {
                 "ecglake: {}",
                 print::harmless(&error.to_string(), true)
             );
-            ExitCode::from(match error {
+            match error {
                 Error::Usage(_) => 2,
                 Error::Interrupted => INTERRUPTED,
                 _ => 1,
-            })
+            }
         }
     }
 }
@@ -80,42 +88,51 @@ fn is_closed_pipe(error: &anyhow::Error) -> bool {
         .is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe)
 }
 
-fn run(command: Command) -> Result<Done> {
+fn run(cli: Cli) -> Result<Done> {
     let console = Console::new()?;
+    let done = dispatch(cli.command, &console)?;
+    if let Some(file) = cli.summary {
+        std::fs::write(&file, console.transcript(done as u8) + "\n")
+            .with_context(|| format!("cannot write {}", file.display()))?;
+    }
+    Ok(done)
+}
+
+fn dispatch(command: Command, console: &Console) -> Result<Done> {
     match command {
         Command::Run {
             lake,
             ingest,
             analyze,
             job,
-        } => jobs::run(&lake, Some(ingest), Some(analyze), &job, &console),
+        } => jobs::run(&lake, Some(ingest), Some(analyze), &job, console),
         Command::Ingest { lake, ingest, job } => {
-            jobs::run(&lake, Some(ingest), None, &job, &console)
+            jobs::run(&lake, Some(ingest), None, &job, console)
         }
         Command::Analyze { lake, analyze, job } => {
-            jobs::run(&lake, None, Some(analyze), &job, &console)
+            jobs::run(&lake, None, Some(analyze), &job, console)
         }
-        Command::Monitor(args) => monitor::monitor(args, &console),
-        Command::Score(args) => score::score(&args, &console),
-        Command::Verify(lake) => upkeep::verify(&lake, &console),
-        Command::Repair(lake) => upkeep::repair(&lake, &console),
-        Command::Compact(lake) => upkeep::compact(&lake, &console),
+        Command::Monitor(args) => monitor::monitor(args, console),
+        Command::Score(args) => score::score(&args, console),
+        Command::Verify(lake) => upkeep::verify(&lake, console),
+        Command::Repair(lake) => upkeep::repair(&lake, console),
+        Command::Compact(lake) => upkeep::compact(&lake, console),
         Command::Delete {
             session,
             condition,
             dry_run,
-        } => upkeep::delete(&session, &condition, dry_run, &console),
-        Command::RemoveRun { lake, name } => upkeep::remove_run(&lake, &name, &console),
-        Command::CoarsenAges(lake) => jobs::coarsen_ages(&lake, &console),
-        Command::Sql(args) => query::sql(&args, &console),
-        Command::View(command) => view::view(command, &console),
-        Command::Info(args) => info::info(&args, &console),
-        Command::Export(args) => query::export(&args, &console),
-        Command::Convert(args) => query::convert(&args, &console),
-        Command::Plot(args) => plot::plot(&args, &console),
-        Command::Review(args) => review::review(args, &console),
-        Command::Cluster(command) => cluster::cluster(command, &console),
-        Command::Simulate(args) => simulate::simulate(&args, &console),
+        } => upkeep::delete(&session, &condition, dry_run, console),
+        Command::RemoveRun { lake, name } => upkeep::remove_run(&lake, &name, console),
+        Command::CoarsenAges(lake) => jobs::coarsen_ages(&lake, console),
+        Command::Sql(args) => query::sql(&args, console),
+        Command::View(command) => view::view(command, console),
+        Command::Info(args) => info::info(&args, console),
+        Command::Export(args) => arrays::export(args, console),
+        Command::Convert(args) => query::convert(&args, console),
+        Command::Plot(args) => plot::plot(&args, console),
+        Command::Review(args) => review::review(args, console),
+        Command::Cluster(command) => cluster::cluster(command, console),
+        Command::Simulate(args) => simulate::simulate(&args, console),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Cli::command(), "ecglake", &mut script);

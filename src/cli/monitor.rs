@@ -78,6 +78,8 @@ pub(super) fn monitor(args: MonitorArgs, console: &Console) -> Result<Done> {
         batch_size: args.batch_size,
     };
     let cluster = args.cluster.connect(console)?;
-    console.report(lake.on(cluster).monitor(&options, console)?);
+    let summary = lake.on(cluster).monitor(&options, console)?;
+    console.record("monitor", &summary);
+    console.report(summary);
     Ok(Done::Fully)
 }

@@ -5,6 +5,7 @@ mod braveheart;
 mod cells;
 mod convert;
 pub(crate) mod csv;
+pub(crate) mod npy;
 mod outputs;
 pub(crate) mod sink;
 pub(crate) mod sources;
@@ -23,7 +24,7 @@ use crate::lake::table::Content;
 use crate::observer::carry_on;
 use crate::sql::help::dictionary;
 use crate::store::{Location, Store};
-use crate::{Observer, Session};
+use crate::{ArrayOptions, Observer, Session};
 pub use convert::{ConvertOptions, ConvertSummary};
 
 /// How a table is arranged in its file.
@@ -114,6 +115,8 @@ impl Session {
     /// Writes a `.parquet`, `.arrow`, `.csv` or `.xlsx` file, at a path or an
     /// `s3://` URL, with its data dictionary. Gives the number of rows.
     /// It never replaces a source of the lake.
+    ///
+    /// `signals` and `medians` can go to a `.npy` file too, with the default [`ArrayOptions`].
     pub fn export(&self, export: &Export, to: &str, observer: &dyn Observer) -> crate::Result<u64> {
         let to = Location::parse(to)?;
         if matches!(&export.subject, Subject::Table(table) if table == "anno") {
@@ -129,12 +132,22 @@ impl Session {
 
     fn export_file(&self, export: &Export, to: &Location, observer: &dyn Observer) -> Result<u64> {
         let (folder, name) = to.split()?;
+        if let (Some(_), Subject::Table(table), None) =
+            (npy::stem(&name), &export.subject, export.layout)
+        {
+            let options = ArrayOptions {
+                condition: export.condition.clone(),
+                ..Default::default()
+            };
+            let reader = self.array_of(table, &options)?;
+            return npy::write(self, &reader, to, observer).map(|()| reader.dim().0 as u64);
+        }
         let (stem, format) = (name
             .rsplit_once('.')
             .and_then(|(stem, extension)| Some((stem, Format::of(extension)?))))
         .ok_or_else(|| {
             usage(format!(
-                "{to} should end in .parquet, .arrow, .csv or .xlsx"
+                "{to} should end in .parquet, .arrow, .csv or .xlsx, or for signals and medians in .npy"
             ))
         })?;
         let (schema, batches) = self.rows_to_export(export, format)?;

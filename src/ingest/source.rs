@@ -110,7 +110,11 @@ impl Source {
             file.split()
                 .map(|(folder, name)| (folder, Choice::Names([name].into())))
         };
-        let missing = || anyhow::anyhow!("the source {text} does not exist");
+        let missing = || {
+            anyhow::anyhow!(crate::Error::NotFound(format!(
+                "the source {text} does not exist"
+            )))
+        };
 
         let (objects, (folder, choice)): (Arc<dyn ObjectStore>, _) = match &location {
             Location::Disk(path) => {

@@ -51,7 +51,7 @@ pub struct MonitorOptions {
 }
 
 /// What monitoring did, and what `rhythm` then holds.
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq, serde::Serialize)]
 #[non_exhaustive]
 pub struct MonitorSummary {
     /// Segments that this job measured.

@@ -1,5 +1,6 @@
 //! SQL over a lake.
 
+pub(crate) mod bind;
 pub(crate) mod catalog;
 mod condition;
 mod deadline;
@@ -8,6 +9,7 @@ mod elsewhere;
 mod footers;
 pub(crate) mod help;
 mod identifiers;
+mod in_memory;
 mod lead_filter;
 mod mistakes;
 mod naming;
@@ -318,7 +320,7 @@ impl Session {
                 return Ok(Rows::of(rows));
             }
             Ok(Rows::of(datafusion::physical_plan::execute_stream(
-                physical,
+                in_memory::stoppable(physical)?,
                 state.task_ctx(),
             )?))
         })

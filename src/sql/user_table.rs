@@ -43,7 +43,7 @@ impl Session {
     }
 
     /// A notice for each column of patient ids that has some which a join would miss by their zeros.
-    fn ids_that_lost_zeros(&self, batches: &[RecordBatch]) -> Result<Vec<String>> {
+    pub(super) fn ids_that_lost_zeros(&self, batches: &[RecordBatch]) -> Result<Vec<String>> {
         let mut notices = Vec::new();
         for (k, field) in batches[0].schema().fields().iter().enumerate() {
             let name = field.name().to_lowercase();

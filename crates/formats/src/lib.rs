@@ -64,6 +64,7 @@ pub use recording::{
     Channel, DeviceMeasurements, Metadata, OtherRate, Recording, SampleReader, Samples, Sex,
 };
 pub use registry::{
-    companions, format_named, format_names, has_companions, read, read_path, read_with_uncorrected,
+    companions, format_named, format_names, has_companions, read, read_path, read_path_with,
+    read_with_uncorrected,
 };
 pub use selection::Selection;

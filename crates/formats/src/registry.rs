@@ -159,11 +159,16 @@ fn choose(source: &Source, asked: Option<&'static Format>) -> Result<&'static Fo
 
 /// Reads a local file with the default options.
 pub fn read_path(path: &Path) -> Result<Recording> {
+    read_path_with(path, &Options::default())
+}
+
+/// Reads a local file.
+pub fn read_path_with(path: &Path, options: &Options) -> Result<Recording> {
     let name = path.file_name().and_then(|name| name.to_str());
     let name = name.ok_or(std::io::Error::from(std::io::ErrorKind::InvalidFilename))?;
     let directory = path.parent().filter(|parent| *parent != Path::new(""));
     let folder = LocalFolder::list(directory.unwrap_or(Path::new(".")))?;
-    read(&folder, name, &Options::default())
+    read(&folder, name, options)
 }
 
 /// Whether a file of this name may lead a set of files.

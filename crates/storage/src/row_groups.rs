@@ -19,10 +19,14 @@ use crate::snapshot::Snapshot;
 
 /// A job goes through the parts in order.
 const FOOTERS_KEPT: usize = 2;
+/// A reader may go to and fro.
+const FOOTERS_KEPT_FOR_READING: usize = 8;
 
 pub struct RowGroups {
     snapshot: Snapshot,
     footers: Mutex<VecDeque<(String, ArrowReaderMetadata)>>,
+    /// Whether a whole part must match its checksum before any of it is read.
+    is_checked: bool,
 }
 
 impl RowGroups {
@@ -30,12 +34,23 @@ impl RowGroups {
         Self {
             snapshot: snapshot.clone(),
             footers: Mutex::default(),
+            is_checked: true,
         }
     }
 
-    /// The rows of the row group that begins at byte `offset`, if its whole part is intact.
+    /// For a reader that stores nothing, and that like a query fetches only what it needs.
+    pub fn for_reading(snapshot: &Snapshot) -> Self {
+        Self {
+            is_checked: false,
+            ..Self::new(snapshot)
+        }
+    }
+
+    /// The rows of the row group that begins at byte `offset`.
     pub fn read(&self, part: &Part, offset: u64) -> Result<RecordBatch> {
-        self.snapshot.check_once(part)?;
+        if self.is_checked {
+            self.snapshot.check_once(part)?;
+        }
         let footer = self.footer(part)?;
         self.decode(part, offset, footer)
             .with_context(|| format!("cannot read {}", part.path))
@@ -47,10 +62,13 @@ impl RowGroups {
             return Ok(footer.clone());
         }
         let footer = self.snapshot.footer(part)?;
-        if !footers.is_empty() {
+        if self.is_checked && !footers.is_empty() {
             self.check_ahead(part);
         }
-        footers.truncate(FOOTERS_KEPT - 1);
+        footers.truncate(match self.is_checked {
+            true => FOOTERS_KEPT - 1,
+            false => FOOTERS_KEPT_FOR_READING - 1,
+        });
         footers.push_front((part.path.clone(), footer.clone()));
         Ok(footer)
     }

@@ -95,7 +95,7 @@ fn analyze_with_anno(
 }
 
 /// The beats that lie within the segment, counted from its start.
-fn beats_within(segment: &Segment, beats: &[MarkedBeat]) -> Vec<MarkedBeat> {
+pub(crate) fn beats_within(segment: &Segment, beats: &[MarkedBeat]) -> Vec<MarkedBeat> {
     let start = segment.start_sample as usize;
     let within = beats
         .iter()

@@ -14,6 +14,7 @@
 pub mod analysis;
 mod analyze;
 mod anno;
+pub mod arrays;
 mod columns;
 pub mod derived;
 pub mod fields;

@@ -54,7 +54,11 @@ pub struct Trace {
 
 /// The stretches into which a recording is cut.
 pub fn segment_ranges(recording: &Recording) -> impl ExactSizeIterator<Item = Range<u64>> + use<> {
-    let (total, rate) = (recording.num_samples, recording.sample_rate_hz);
+    cut_into_segments(recording.num_samples, recording.sample_rate_hz)
+}
+
+/// The same for `total` samples at `rate` Hz.
+pub fn cut_into_segments(total: u64, rate: f64) -> impl ExactSizeIterator<Item = Range<u64>> {
     let length = if total as f64 <= LONGEST_WHOLE_S * rate {
         total
     } else {
