@@ -1,0 +1,4 @@
+library(testthat)
+library(ecglake)
+
+test_check("ecglake")
