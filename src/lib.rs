@@ -34,6 +34,7 @@ mod figure;
 mod info;
 mod ingest;
 mod lake;
+mod mixed_rates;
 mod monitor;
 mod params;
 mod plot;

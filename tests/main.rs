@@ -39,3 +39,4 @@ mod structure;
 mod support;
 mod upgrades;
 mod upkeep;
+mod usable;

@@ -15,6 +15,7 @@
 //! ```
 
 mod angle;
+mod appraisal;
 #[allow(dead_code)]
 mod compact;
 mod fiducials;
@@ -24,6 +25,9 @@ mod runtime;
 mod weights;
 
 pub use angle::AngleNetwork;
+#[doc(hidden)]
+pub use appraisal::appraisal_inputs;
+pub use appraisal::appraisal_version;
 pub use fiducials::FiducialNetwork;
 #[doc(hidden)]
 pub use findings::FindingModels;

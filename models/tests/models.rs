@@ -3,6 +3,7 @@
 mod angle;
 mod findings;
 mod qtdb;
+mod quality;
 mod switches;
 
 use ecglake_analysis::{Analysis, Delineator, Ecg, Lead, MedianBeat, Options, Params, analyze};

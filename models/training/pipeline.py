@@ -71,6 +71,10 @@ class Pipeline:
         """The 12-lead unit vectors, then each lead set's estimate and interval."""
         return (reply.copy() for _, reply in self._ask(["angles", str(model)], ecgs))
 
+    def quality(self, ecgs: Iterable[Signal]) -> Iterator[Array]:
+        """The figures and features of the quality stage. Empty if the analysis fails."""
+        return (reply.copy() for _, reply in self._ask(["quality"], ecgs))
+
     def simulated(self, seed: int) -> Signal:
         reply = self._run(["simulated"], [np.array([1.0, seed])])
         return Signal(reply[1], reply[2:].reshape(12, -1))

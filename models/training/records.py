@@ -43,6 +43,8 @@ class Marked:
     peaks: Array
     points_ms: Array
     diagnoses: str
+    # The same points in each lead.
+    lead_points_ms: Array
 
     def intervals_ms(self) -> Array:
         p_on, p_off, q_on, q_off, t_off = self.points_ms
@@ -73,12 +75,12 @@ def _marked(header: Path) -> Marked:
             for _, _, off in _between(found["t"], peak, following)[:1]:
                 lead[k, 4] = off - peak
     with warnings.catch_warnings(action="ignore"):
-        points = np.nanmedian(np.nanmedian(marks, axis=1), axis=0) * 1000 / RATE_HZ
+        of_leads = np.nanmedian(marks, axis=1) * 1000 / RATE_HZ
+        points = np.nanmedian(of_leads, axis=0)
     if np.isnan(marks[:, :, 0]).mean() > 0.5:
         points[:2] = np.nan
-    return Marked(
-        header.stem, read_ecg(header), peaks, points, header.read_text().lower()
-    )
+    diagnoses = header.read_text().lower()
+    return Marked(header.stem, read_ecg(header), peaks, points, diagnoses, of_leads)
 
 
 def _between(waves: Array, first: float, last: float) -> Array:

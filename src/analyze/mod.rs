@@ -32,6 +32,10 @@ pub(crate) use reanalyze::reanalyze;
 use run::Course;
 pub(crate) use task::Inputs;
 
+/// A job checks the lake's sampling rates if it added more than one segment in so many.
+/// For fewer, reading all of `ecgs` would cost more than the job.
+const RATES_CHECKED_WITHIN: u64 = 1000;
+
 /// What to analyse, and how.
 #[derive(Clone, Default)]
 #[non_exhaustive]
@@ -66,7 +70,9 @@ pub struct AnalyzeSummary {
     pub run: String,
     /// Gained a row in `results`.
     pub analyzed: u64,
-    /// How many of those passed every quality rule.
+    /// How many of those are `usable`.
+    pub usable: u64,
+    /// How many passed every quality rule.
     pub passed: u64,
     /// Gained a row in `errors`.
     pub failed: u64,
@@ -88,8 +94,8 @@ impl std::fmt::Display for AnalyzeSummary {
         )?;
         writeln!(
             f,
-            "{:>9} analysed, of which {} passed quality",
-            self.analyzed, self.passed
+            "{:>9} analysed, of which {} usable and {} passed quality",
+            self.analyzed, self.usable, self.passed
         )?;
         let others = [
             (self.done_before, "done by an earlier job"),
@@ -113,11 +119,15 @@ impl Lake {
         options: &AnalyzeOptions,
         observer: &dyn Observer,
     ) -> crate::Result<AnalyzeSummary> {
-        Ok(analyze(
-            &mut Writer::open(self, observer)?,
-            options,
-            observer,
-        )?)
+        let summary = analyze(&mut Writer::open(self, observer)?, options, observer)?;
+        if summary.analyzed > summary.done_before / RATES_CHECKED_WITHIN {
+            // The job is done, whatever becomes of this.
+            let session = self.session(&Default::default());
+            if let Ok(Ok(Some(warning))) = session.map(|session| session.mixed_rates(None)) {
+                observer.notice(&warning);
+            }
+        }
+        Ok(summary)
     }
 
     /// Fails if [`Lake::analyze`] would refuse these options, so that a caller

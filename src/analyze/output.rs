@@ -99,6 +99,7 @@ impl Output {
         self.began = Instant::now();
 
         self.summary.analyzed += tally.measured;
+        self.summary.usable += tally.usable;
         self.summary.passed += tally.passed;
         self.summary.failed += tally.errors.len() as u64;
         let room = QUOTED_FAILURES - self.summary.first_failures.len();

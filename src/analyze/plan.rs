@@ -81,7 +81,9 @@ impl Method {
 #[derive(Default, Serialize, Deserialize)]
 pub(crate) struct Tally {
     pub measured: u64,
-    /// How many of those passed every quality rule.
+    /// How many of those are usable.
+    pub usable: u64,
+    /// How many passed every quality rule.
     pub passed: u64,
     pub errors: Vec<ErrorRow>,
 }
@@ -93,6 +95,7 @@ impl Tally {
 
     pub fn add(&mut self, more: Self) {
         self.measured += more.measured;
+        self.usable += more.usable;
         self.passed += more.passed;
         self.errors.extend(more.errors);
     }
@@ -155,9 +158,11 @@ impl Plan {
                 columns.push(Arc::new(StringArray::from_iter_values(runs)));
             }
             let rows = RecordBatch::try_new(Arc::clone(schema), columns)?;
-            // Only `quality` has that column.
-            if let Some(passed) = rows.column_by_name("passed") {
-                tally.passed = passed.as_boolean().true_count() as u64;
+            // Only `quality` has these columns.
+            for (name, count) in [("usable", &mut tally.usable), ("passed", &mut tally.passed)] {
+                if let Some(column) = rows.column_by_name(name) {
+                    *count = column.as_boolean().true_count() as u64;
+                }
             }
             tables.push(rows);
         }

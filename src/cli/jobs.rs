@@ -11,7 +11,7 @@ use crate::{AnalyzeOptions, IngestOptions, Key, Lake, Models, Params, SessionOpt
 
 const KEY_VARIABLE: &str = "ECGLAKE_KEY";
 const PREVIEW: &str = "select regexp_replace(source_path, '^.*/', '') as file, round(hr) as hr, qrs_int, qt_int, \
-    round(svg_area_mag, 1) as svg_area_mag, round(qrst_angle_area) as qrst_angle_area, passed \
+    round(svg_area_mag, 1) as svg_area_mag, round(qrst_angle_area) as qrst_angle_area, usable, passed \
     from (select ecg_id, segment, hr, qrs_int, qt_int, svg_area_mag, qrst_angle_area from results limit 5) r \
     join quality using (ecg_id, segment) join ecgs using (ecg_id) order by file, segment";
 /// In a larger lake the preview would cost more than a small increment.

@@ -21,6 +21,7 @@ use datafusion::arrow::ipc::writer::FileWriter;
 use crate::error::usage;
 use crate::lake::parquet::PartWriter;
 use crate::lake::table::Content;
+use crate::mixed_rates::RateWatch;
 use crate::observer::carry_on;
 use crate::sql::help::dictionary;
 use crate::store::{Location, Store};
@@ -152,11 +153,14 @@ impl Session {
         })?;
         let (schema, batches) = self.rows_to_export(export, format)?;
 
+        let mut rates = RateWatch::new(self, &schema)?;
+
         observer.begin("Exporting rows", None);
         let mut rows = 0;
         let batches = batches.map(|batch| {
             let count = batch.as_ref().map_or(0, RecordBatch::num_rows) as u64;
             rows += count;
+            batch.iter().for_each(|batch| rates.see(batch));
             observer.advance(count);
             carry_on(observer).and(batch)
         });
@@ -173,6 +177,9 @@ impl Session {
                 &store,
                 &dictionary_name,
             )?;
+        }
+        if let Some(warning) = rates.warning() {
+            observer.notice(&warning);
         }
         Ok(rows)
     }

@@ -36,6 +36,8 @@ pub(crate) const VIEWS: &[(&str, &str)] = views!(
     "cohort",
     "morphology",
     "normal_ranges",
+    "usability",
+    "retention",
     "attrition",
     "verdicts",
     "edits",

@@ -14,6 +14,7 @@ pub struct Options<'a> {
     /// Beats to use as they stand, in place of those found. An empty list is no list.
     pub beats: Option<&'a [MarkedBeat]>,
     /// Places the median beat's fiducials when `median_reanno_method` is `NNet`.
+    /// With any method it also gives the global intervals and finds swapped electrodes.
     pub delineator: Option<&'a dyn Delineator>,
     /// Estimates the QRS-T angle. Without one there is no estimate.
     pub angle_estimator: Option<&'a dyn AngleEstimator>,
@@ -68,7 +69,15 @@ pub fn analyze(ecg: &Ecg, params: &Params, options: &Options) -> Result<Analysis
     let angle_estimate = estimator.map_or(Ok(None), |estimator| {
         estimator.estimate(&median, &fiducials, &measurements, &options.subject)
     });
-    let quality = assess(&signals, &detection, &beats, &median, &fiducials, params)?;
+    let marked = (&median, &fiducials);
+    let quality = assess_with(
+        &signals,
+        &detection,
+        &beats,
+        marked,
+        params,
+        options.delineator,
+    )?;
     let waves = lead_waves(&median, &fiducials);
     let findings = name_findings(&Evidence {
         strip: &rhythm,

@@ -28,6 +28,33 @@ const LEAD_I_WEIGHTS: [(Lead, f64); 7] = [
 /// Larger waves are scaled down to about this, so that P and T count beside the QRS.
 const LEVELLING_MV: f64 = 0.1;
 
+/// A lead is flat where it moves by less than this for longer than a slow heart rests.
+const FLAT_MV: f64 = 0.008;
+const FLAT_MS: f64 = 2000.0;
+
+/// How much of one raw lead holds no signal.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct LeadFault {
+    /// The lead's name or label.
+    pub lead: String,
+    /// The share of it that stays level for seconds.
+    pub flat_pct: f64,
+    /// The share of it that lies at the amplifier's limit.
+    pub clipped_pct: f64,
+}
+
+impl LeadFault {
+    /// A fault from its parts.
+    pub fn new(lead: String, flat_pct: f64, clipped_pct: f64) -> Self {
+        Self {
+            lead,
+            flat_pct,
+            clipped_pct,
+        }
+    }
+}
+
 /// The leads that can have faults of their own. The augmented leads are sums of these.
 fn recorded(raw: &LeadSet) -> Vec<&[f64]> {
     let mut leads = raw.independent();
@@ -35,11 +62,37 @@ fn recorded(raw: &LeadSet) -> Vec<&[f64]> {
     leads
 }
 
-pub(crate) fn worst_clipped_pct(raw: &LeadSet, sample_rate_hz: f64) -> Option<f64> {
-    let shares = recorded(raw)
-        .into_iter()
-        .map(|mv| clipped_pct(mv, sample_rate_hz));
-    shares.reduce(f64::max)
+/// The clipped share of the worst lead, and the faults of each lead that has any.
+/// The `dead` leads are no longer among the `raw` ones.
+pub(crate) fn of_leads(
+    raw: &LeadSet,
+    dead: &[String],
+    sample_rate_hz: f64,
+) -> (Option<f64>, Vec<LeadFault>) {
+    let recorded = recorded(raw);
+    let is_recorded = |mv: &[f64]| recorded.iter().any(|&own| std::ptr::eq(own, mv));
+    let mut faults: Vec<_> = (raw.iter().filter(|(_, mv)| is_recorded(mv)))
+        .map(|(name, mv)| {
+            let [flat, clipped] = [flat_pct, clipped_pct].map(|share| share(mv, sample_rate_hz));
+            LeadFault::new(name.into(), flat, clipped)
+        })
+        .collect();
+    let worst_pct = (faults.iter().map(|lead| lead.clipped_pct)).reduce(f64::max);
+    faults.retain(|lead| lead.flat_pct > 0.0 || lead.clipped_pct > 0.0);
+    faults.extend((dead.iter()).map(|name| LeadFault::new(name.clone(), 100.0, 0.0)));
+    (worst_pct, faults)
+}
+
+fn flat_pct(mv: &[f64], sample_rate_hz: f64) -> f64 {
+    let is_flat = |part: &&[f64]| {
+        // The ends differ in nearly every live stretch, which then need not be read.
+        (part[0] - part[part.len() - 1]).abs() < FLAT_MV && {
+            let [low, high] = extremes(Isa::chosen(), part);
+            high - low < FLAT_MV
+        }
+    };
+    let parts = mv.chunks_exact(samples(FLAT_MS, sample_rate_hz).clamp(1, mv.len().max(1)));
+    100.0 * parts.clone().filter(is_flat).count() as f64 / parts.len().max(1) as f64
 }
 
 pub(crate) fn mains_mv(raw: &LeadSet, sample_rate_hz: f64) -> Option<f64> {

@@ -5,7 +5,7 @@ use crate::classifier::Classifier;
 use crate::pacing::{behind_blunt_spike, without_spikes};
 use crate::params::MedianMethod;
 use crate::series::{argmax, argmin, samples};
-use crate::{Error, MedianBeat, Params};
+use crate::{Appraisal, Error, MedianBeat, Noise, Params};
 
 /// Points of the median beat, counted from 0 at its first sample.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -110,6 +110,11 @@ pub trait Delineator: Sync {
 
     /// The points of the beat at the anchor of `median`, or why the model could not run.
     fn delineate(&self, median: &MedianBeat) -> Result<Delineation, String>;
+
+    /// What else can be told of a median beat with these points, whichever method placed them.
+    fn appraise(&self, _median: &MedianBeat, _fiducials: &Fiducials, _noise: &Noise) -> Appraisal {
+        Appraisal::default()
+    }
 }
 
 /// Places the median beat's fiducials: as `median_fiducials` gives them, or else

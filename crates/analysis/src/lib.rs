@@ -23,6 +23,7 @@
 //! Amplitudes are in mV, and positions are samples counted from 0.
 
 mod angle_estimate;
+mod appraisal;
 mod beats;
 mod chain;
 mod classifier;
@@ -43,6 +44,7 @@ mod lead_set;
 mod lead_waves;
 mod measure;
 mod median;
+mod noise;
 mod normal;
 mod offset;
 mod pacing;
@@ -55,10 +57,12 @@ mod selection;
 mod series;
 mod signals;
 mod stored;
+mod usable;
 mod vcg;
 mod wavelets;
 
 pub use angle_estimate::{AngleEstimate, AngleEstimator};
+pub use appraisal::{Appraisal, Swap};
 pub use beats::{Beat, BeatClass, BeatStatus, MarkedBeat};
 pub use chain::{Analysis, Options, analyze};
 pub use columns::{Column, Kind, Value, finding_columns, quality_columns, result_columns};
@@ -74,6 +78,7 @@ pub use lead_set::LeadSet;
 pub use lead_waves::{Deflection, LeadWaves};
 pub use measure::{Measurements, Vector, Waves};
 pub use median::MedianBeat;
+pub use noise::{LeadNoise, Noise};
 pub use normal::{NormalRange, Subject, normal_ranges};
 pub use params::{ParamError, Parameter, Params, parameters};
 pub use quality::Quality;
@@ -100,13 +105,14 @@ pub mod learning {
 /// | [`find_fiducials`](stages::find_fiducials) | Its points |
 /// | [`measure`](stages::measure) | Its measurements, which [`sensitivity`](stages::sensitivity) repeats with the points moved |
 /// | [`lead_waves`](stages::lead_waves) | The waves of each lead |
-/// | [`assess`](stages::assess) | The quality |
+/// | [`assess_with`](stages::assess_with) | The quality, and the global intervals |
 pub mod stages {
     pub use crate::beats::find_beats;
     #[doc(hidden)]
     pub use crate::beats::{Origins, beats_and_origins};
     pub use crate::correction::{Adjustment, Correction};
     pub use crate::detection::{Detection, find_r_peaks};
+    pub use crate::faults::LeadFault;
     pub use crate::fiducials::find_fiducials;
     pub use crate::filter::{FilterReport, filter};
     #[doc(hidden)]
@@ -117,7 +123,7 @@ pub mod stages {
     pub use crate::median::median_beat;
     #[doc(hidden)]
     pub use crate::peak_diagnostics::{Picking, picking};
-    pub use crate::quality::assess;
+    pub use crate::quality::{assess, assess_with};
     pub use crate::rhythm::{RhythmEvidence, read_rhythm};
     pub use crate::signals::Signals;
     pub use crate::vcg::vectorcardiogram;

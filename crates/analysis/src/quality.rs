@@ -4,8 +4,12 @@ use crate::beats::kept;
 use crate::faults;
 use crate::measure::timing::Timing;
 use crate::median::beat_correlations;
-use crate::params::Limits;
-use crate::{Beat, Detection, Error, Fiducials, FilterReport, MedianBeat, Params, Signals};
+use crate::params::{Limits, MedianMethod};
+use crate::usable::{self, Verdict};
+use crate::{
+    Appraisal, Beat, Delineator, Detection, Error, Fiducials, FilterReport, MedianBeat, Noise,
+    Params, Signals,
+};
 
 /// The quality of one analysis. [`quality_columns`](crate::quality_columns) read it.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -25,6 +29,9 @@ pub struct Quality {
     pub(crate) amplitude_mv: Option<f64>,
     pub(crate) missing_pct: f64,
     pub(crate) probability: Option<f64>,
+    pub(crate) noise: Noise,
+    pub(crate) appraisal: Appraisal,
+    pub(crate) verdict: Verdict,
     /// Whether Qon, Qoff and Toff were all found.
     marked: bool,
     uncertain: bool,
@@ -35,6 +42,22 @@ pub struct Quality {
 }
 
 impl Quality {
+    /// Whether the recording can be measured, whatever the heart is doing.
+    pub fn usable(&self) -> bool {
+        self.verdict.reason.is_none()
+    }
+
+    /// Why it cannot, in a clinician's words.
+    pub fn unusable_reason(&self) -> Option<&str> {
+        self.verdict.reason.as_deref()
+    }
+
+    /// Whether it is unusable whatever the limits of noise are, for the script that tunes them.
+    #[doc(hidden)]
+    pub fn is_faulty(&self) -> bool {
+        self.verdict.is_faulty
+    }
+
     /// Whether no flag is raised.
     pub fn passed(&self) -> bool {
         !self.raised.contains(&true)
@@ -119,7 +142,7 @@ pub(crate) const FLAGS: [Flag; 21] = [
         |q, p| p.amplitude_limits.exclude(q.amplitude_mv)).ours(),
 ];
 
-/// Computes the quality figures and holds them to their limits.
+/// [`assess_with`] no delineator, and so without the global intervals and most swaps.
 pub fn assess(
     signals: &Signals,
     detection: &Detection,
@@ -127,6 +150,19 @@ pub fn assess(
     median: &MedianBeat,
     fiducials: &Fiducials,
     params: &Params,
+) -> Result<Quality, Error> {
+    assess_with(signals, detection, beats, (median, fiducials), params, None)
+}
+
+/// Computes the quality figures, holds them to their limits, and judges whether the
+/// recording is usable. The delineator adds its [`Appraisal`].
+pub fn assess_with(
+    signals: &Signals,
+    detection: &Detection,
+    beats: &[Beat],
+    (median, fiducials): (&MedianBeat, &Fiducials),
+    params: &Params,
+    delineator: Option<&dyn Delineator>,
 ) -> Result<Quality, Error> {
     let (timing, params) = (
         Timing::new(median, fiducials),
@@ -167,6 +203,20 @@ pub fn assess(
     quality.probability =
         probability(&quality).filter(|_| !quality.uncertain && !quality.filtering.dead_lead);
     quality.raised = FLAGS.each_ref().map(|flag| (flag.test)(&quality, params));
+    quality.noise = Noise::new(signals, beats, (median, fiducials), params);
+    if let Some(delineator) = delineator {
+        quality.appraisal = delineator.appraise(median, fiducials, &quality.noise);
+        // The global intervals build on a network's or a reader's points. `Std`'s lie elsewhere.
+        if params.median_method == MedianMethod::Standard && params.median_fiducials.is_none() {
+            quality.appraisal = Appraisal {
+                swap: quality.appraisal.swap,
+                ..Appraisal::default()
+            };
+        } else if params.median_fiducials.is_some() {
+            quality.appraisal.defer_to(median, fiducials);
+        }
+    }
+    quality.verdict = usable::judge(&quality, &signals.faults, (median, fiducials), params);
     Ok(quality)
 }
 

@@ -21,6 +21,8 @@ pub(crate) struct Selection<'a> {
     pub names: Vec<String>,
     /// Whether a lead that would have been used recorded nothing.
     pub dead_lead: bool,
+    /// The leads that would have been used, but are flat or have no samples.
+    pub flat: Vec<String>,
 }
 
 pub(crate) fn select<'a>(ecg: &'a Ecg, params: &Params) -> Result<Selection<'a>, Error> {
@@ -36,6 +38,7 @@ pub(crate) fn select<'a>(ecg: &'a Ecg, params: &Params) -> Result<Selection<'a>,
             gaps: Gaps::default(),
             names: names(all),
             dead_lead: false,
+            flat: Vec::new(),
         });
     }
 
@@ -78,6 +81,12 @@ pub(crate) fn select<'a>(ecg: &'a Ecg, params: &Params) -> Result<Selection<'a>,
     let used = |name: &String| leads.iter().any(|(own, _)| own.eq_ignore_ascii_case(name));
     Ok(Selection {
         dead_lead: !wanted.iter().all(used) || leads.iter().any(|(_, mv)| is_flat(mv)),
+        flat: (all
+            .iter()
+            .filter(|(name, _)| is_wanted(name) && !used(&name.to_string())))
+        .filter(|(_, mv)| is_flat(mv))
+        .map(|(name, _)| name.into())
+        .collect(),
         names: leads.standard().map_or(given, |_| names(&leads)),
         leads: Cow::Owned(leads),
         gaps,

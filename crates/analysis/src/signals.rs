@@ -1,6 +1,7 @@
 //! The leads between stages.
 
 use crate::ecg::length_in_seconds;
+use crate::faults::LeadFault;
 use crate::{Error, FilterReport, Gaps, LeadSet};
 
 /// Filtered leads, and what later stages need to know of the raw ones.
@@ -14,6 +15,8 @@ pub struct Signals {
     pub gaps: Gaps,
     /// What the filters did and found.
     pub report: FilterReport,
+    /// The raw leads that are flat or clipped, in whole or in part.
+    pub faults: Vec<LeadFault>,
     /// The R peaks of a 12-lead ECG before filtering, which bound its leads' offsets.
     pub raw_peaks: Option<Vec<usize>>,
     /// The same leads without the spikes that the CWT method found, in which R peaks
@@ -36,6 +39,7 @@ impl Signals {
             vm,
             gaps: Gaps::default(),
             report: FilterReport::default(),
+            faults: Vec::new(),
             raw_peaks: None,
             despiked: None,
         }

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use ecglake_analysis::Options;
-use ecglake_models::{AngleNetwork, FiducialNetwork, FindingModels};
+use ecglake_models::{AngleNetwork, FiducialNetwork, FindingModels, appraisal_version};
 
 /// The networks that the analysis uses: by default, the embedded ones.
 #[derive(Clone)]
@@ -44,6 +44,7 @@ impl Models {
             ("findings".into(), FindingModels::embedded_version()),
             ("angle".into(), self.angle.version()),
             ("fiducials".into(), self.fiducials.version()),
+            ("quality".into(), appraisal_version()),
         ]
         .into()
     }

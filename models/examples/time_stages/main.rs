@@ -149,7 +149,8 @@ fn by_stage(ecg: &Ecg, params: &Params, options: &Options, stages: &Stages) -> R
         options.angle_estimator.filter(|_| wanted).map(estimate)
     });
     let quality = stages.time("assess", || {
-        assess(&signals, &peaks, &beats, &median, &points, params)
+        let marked = (&median, &points);
+        assess_with(&signals, &peaks, &beats, marked, params, options.delineator)
     })?;
     stages.time("findings", || {
         name_findings(&Evidence {

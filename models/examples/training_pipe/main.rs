@@ -11,9 +11,11 @@
 //! | `inputs` | A median beat | The network's input |
 //! | `angle-inputs` | A 12-lead ECG | Its two unit vectors; the angle network's input for I, II and V1 to V6; the same from each of the three reduced lead sets alone, or NaN. Nothing without `qrst_angle_70` |
 //! | `angles` | A 12-lead ECG | Its two unit vectors; the estimate and its interval from each of the four lead sets alone, or NaN. Nothing without `qrst_angle_70` |
+//! | `quality` | An ECG whose absent leads are NaN | The figures of `quality.rs`, the noise of the 12 leads, and the inputs of the networks for intervals and swaps. Nothing if the analysis fails |
 //! | `simulated` | A seed | The sampling rate and the 12 leads of a simulated ECG |
 
 mod angles;
+mod quality;
 
 use std::error::Error;
 use std::io::{BufRead, BufWriter, Read, Write};
@@ -26,8 +28,7 @@ use ecglake_analysis::{
 use ecglake_models::{AngleNetwork, FiducialNetwork};
 use ecglake_simulator::Simulation;
 
-const USAGE: &str =
-    "usage: training_pipe (medians [MODEL] | inputs | angle-inputs | angles MODEL | simulated)";
+const USAGE: &str = "usage: training_pipe (medians [MODEL] | inputs | angle-inputs | angles MODEL | quality | simulated)";
 const INTERVALS: [&str; 5] = ["p_dur", "pr_int", "qrs_int", "qt_int", "hr"];
 
 /// Keeps the median beat as a network sees it.
@@ -151,6 +152,7 @@ fn reply(command: &str, request: &[f64], networks: &Networks) -> Result<Vec<f64>
         "medians" => of_ecg(&|ecg| medians(ecg, networks.fiducials.as_ref())),
         "angle-inputs" => of_ecg(&|ecg| angles::inputs(ecg, &options)),
         "angles" => of_ecg(&|ecg| angles::estimates(ecg, &options)),
+        "quality" => Ok(quality::reply(*rate_hz, &leads).unwrap_or_default()),
         "inputs" => {
             let input = FiducialNetwork::input(*rate_hz, &leads, *anchor as usize);
             Ok(input

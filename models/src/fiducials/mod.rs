@@ -9,7 +9,9 @@ use std::borrow::Cow;
 use std::sync::LazyLock;
 
 use ecglake_analysis::learning::Classifier;
-use ecglake_analysis::{Delineation, Delineator, Isa, Lead, MedianBeat};
+use ecglake_analysis::{
+    Appraisal, Delineation, Delineator, Fiducials, Isa, Lead, MedianBeat, Noise,
+};
 
 use crate::Error;
 use crate::runtime::Model;
@@ -82,21 +84,27 @@ impl FiducialNetwork {
     }
 }
 
+/// The standard leads, with the others if any of those is missing.
+pub(crate) fn leads_to_mark(median: &MedianBeat) -> Vec<&[f64]> {
+    let present = |leads: &[Lead]| -> Vec<&[f64]> {
+        leads.iter().filter_map(|&lead| median.lead(lead)).collect()
+    };
+    let mut leads = present(&Lead::STANDARD);
+    if present(&Lead::INDEPENDENT).len() < Lead::INDEPENDENT.len() {
+        leads.extend(present(&Lead::FRANK));
+        leads.extend(median.leads().others.iter().map(|(_, mv)| &mv[..]));
+        leads.truncate(input::MAX_LEADS);
+    }
+    leads
+}
+
 impl Delineator for FiducialNetwork {
     fn classifier(&self) -> Option<&dyn Classifier> {
         Some(&*crate::findings::EMBEDDED)
     }
 
     fn delineate(&self, median: &MedianBeat) -> Result<Delineation, String> {
-        let present = |leads: &[Lead]| -> Vec<&[f64]> {
-            leads.iter().filter_map(|&lead| median.lead(lead)).collect()
-        };
-        let mut leads = present(&Lead::STANDARD);
-        if present(&Lead::INDEPENDENT).len() < Lead::INDEPENDENT.len() {
-            leads.extend(present(&Lead::FRANK));
-            leads.extend(median.leads().others.iter().map(|(_, mv)| &mv[..]));
-            leads.truncate(input::MAX_LEADS);
-        }
+        let leads = leads_to_mark(median);
         let input = Self::input(median.sample_rate_hz, &leads, median.anchor)
             .ok_or("the median beat's anchor or sampling rate is out of range")?;
         let scores = self.scores(input).map_err(|error| error.to_string())?;
@@ -112,6 +120,10 @@ impl Delineator for FiducialNetwork {
             let inside = (0.0..leads[0].len() as f64).contains(&sample.round());
             inside.then_some(sample.round() as usize)
         }))
+    }
+
+    fn appraise(&self, median: &MedianBeat, fiducials: &Fiducials, noise: &Noise) -> Appraisal {
+        crate::appraisal::appraise(median, fiducials, noise)
     }
 }
 

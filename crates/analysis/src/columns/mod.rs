@@ -4,6 +4,7 @@ mod angle_estimate;
 mod atrial;
 mod beats;
 mod findings;
+mod global;
 mod leads;
 mod loops;
 mod quality;
@@ -122,6 +123,7 @@ pub fn result_columns() -> &'static [Column] {
             atrial::declare,
             angle_estimate::declare,
             leads::declare_t_axis,
+            global::declare,
         ] {
             declare(&mut table);
         }

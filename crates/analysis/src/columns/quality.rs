@@ -52,4 +52,12 @@ pub(super) fn declare(table: &mut Table) {
         let column = table.add(&format!("flag_{}", flag.name), "", flag.description, move |q: &Quality| Some(q.raised[k]));
         column.braveheart_name = flag.in_braveheart.then_some(flag.name);
     }
+    table.add("usable", "", "Whether the recording can be measured, whatever the heart is doing: the filter for a cohort",
+        |q: &Quality| Some(q.usable())).ours();
+    table.add("unusable_reason", "", "Why it cannot, such as `V3 is flat`; NULL if it is usable",
+        |q: &Quality| q.verdict.reason.clone()).ours();
+    table.add("bad_leads", "", "The leads that are flat, clipped or too noisy to measure; NULL if none",
+        |q: &Quality| Some(q.verdict.bad_leads.clone()).filter(|leads| !leads.is_empty())).ours();
+    table.add("electrode_swap", "", "The electrodes that seem swapped, such as `arms` or `V1 and V3`; NULL if none do",
+        |q: &Quality| Some(q.verdict.swap?.to_string())).ours();
 }

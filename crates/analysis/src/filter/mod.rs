@@ -46,7 +46,7 @@ pub fn filter(ecg: &Ecg, params: &Params) -> Result<Signals, Error> {
     let (raw, rate_hz) = (select(ecg, params)?, ecg.sample_rate_hz);
     // What reads the raw leads alone comes first, while the cache still holds them.
     let limb_error_pct = faults::limb_error_pct(&raw.leads);
-    let clipped_pct = faults::worst_clipped_pct(&raw.leads, rate_hz);
+    let (clipped_pct, faults) = faults::of_leads(&raw.leads, &raw.flat, rate_hz);
     let mains_mv = faults::mains_mv(&raw.leads, rate_hz);
     let mut signals = filter_leads(&raw.leads, rate_hz, &raw.gaps, params)?;
     let (paced_leads, repaired) = repair_spikes(&raw.leads, rate_hz, params);
@@ -67,7 +67,11 @@ pub fn filter(ecg: &Ecg, params: &Params) -> Result<Signals, Error> {
             false => signals.despiked = Some(Box::new(despiked)),
         }
     }
-    Ok(Signals { report, ..signals })
+    Ok(Signals {
+        report,
+        faults,
+        ..signals
+    })
 }
 
 /// The R peaks of a 12-lead ECG before filtering.

@@ -121,7 +121,7 @@ const REACH: Argument = argument(
 );
 
 pub(super) fn functions(models: &Models) -> Vec<Arc<ScalarUDF>> {
-    let models = models.clone();
+    let (models, appraising) = (models.clone(), models.clone());
     let for_rhythm = models.clone();
     vec![
         stage(
@@ -226,19 +226,19 @@ pub(super) fn functions(models: &Models) -> Vec<Arc<ScalarUDF>> {
         ),
         stage(
             "ecg_quality",
-            "Stage 8. Gives the columns of `quality`, from what `ecg_beats` and `ecg_fiducials` give.",
+            "Stage 8. Gives the columns of `quality`, and the global intervals of `results` with their margins, from what `ecg_beats` and `ecg_fiducials` give.",
             "select ecg_quality(b, ecg_fiducials(ecg_median_beat(b)), 'quality.hr=40,120')['reasons'] \
              from (select ecg_beats(ecg_r_peaks(ecg_vcg(ecg_filter(ecg)))) as b from waveforms)",
             (&[BEATS, MEDIAN], &write::QUALITY),
-            |call| {
+            move |call| {
                 let (ecg, median) = (call.progress(&["signals", "beats"])?, call.median(1)?);
-                Ok(stages::assess(
+                Ok(stages::assess_with(
                     &ecg.signals,
                     &ecg.detection,
                     &ecg.beats,
-                    &median.beat,
-                    &median.fiducials,
+                    (&median.beat, &median.fiducials),
                     call.params,
+                    appraising.options().delineator,
                 )?)
             },
         ),

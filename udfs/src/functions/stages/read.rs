@@ -3,7 +3,9 @@
 use datafusion::arrow::array::{Array, ArrayRef, AsArray, StructArray};
 use datafusion::arrow::datatypes::{DataType, Float64Type};
 use datafusion::common::{Result, exec_datafusion_err};
-use ecglake_analysis::stages::{Adjustment, Correction, Detection, FilterReport, Gaps, Signals};
+use ecglake_analysis::stages::{
+    Adjustment, Correction, Detection, FilterReport, Gaps, LeadFault, Signals,
+};
 use ecglake_analysis::{Beat, BeatStatus, Fiducials, Lead, LeadSet, MedianBeat};
 
 use super::{Median, Progress, Stop};
@@ -178,6 +180,13 @@ pub(super) fn signals(row: &Row, params: &str) -> Result<Progress, Stop> {
             paced_leads: report.count("paced_leads")?,
             spikes_cut: report.flag("spikes_cut")? == Some(true),
         };
+    }
+    for fault in row.rows("lead_faults")? {
+        signals.faults.push(LeadFault::new(
+            fault.text("lead")?.unwrap_or_default(),
+            fault.number("pct_flat")?.unwrap_or(0.0),
+            fault.number("pct_clipped")?.unwrap_or(0.0),
+        ));
     }
     if let Some(despiked) = row.child("despiked")? {
         let mut despiked = bare_signals(&despiked)?;

@@ -134,6 +134,11 @@ async fn the_chain_gives_the_numbers_of_ecg_analyze() {
         assert_within(from_stored, results, params);
         assert_within(medians, marked, params);
         assert_within(quality, assessed, params);
+        for name in ["qrs_global", "qtc_global", "qt_margin"] {
+            let [staged, whole] =
+                [assessed, results].map(|all| all.as_struct().column_by_name(name).unwrap());
+            assert!(staged == whole, "{name} with {params}");
+        }
         assert!(beats == found, "{params}");
     }
 }

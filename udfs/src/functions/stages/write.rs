@@ -2,14 +2,14 @@
 
 use std::sync::{Arc, LazyLock};
 
-use ecglake_analysis::stages::{Adjustment, Detection, FilterReport, Shifted, Signals};
+use ecglake_analysis::stages::{Adjustment, Detection, FilterReport, LeadFault, Shifted, Signals};
 use ecglake_analysis::{Measurements, Quality, quality_columns, result_columns};
 
 use super::{Median, Progress};
-use ecglake_tables::Columns;
 use ecglake_tables::analysis::{
     beat_lists, lead_columns, median_beat, with_declared, with_fiducials,
 };
+use ecglake_tables::{Columns, list};
 
 const PARAMS: &str = "The parameters given so far, which the next stage takes over";
 
@@ -63,6 +63,19 @@ fn report() -> Columns<FilterReport> {
 }
 
 #[rustfmt::skip]
+fn with_lead_faults(columns: Columns<Progress>) -> Columns<Progress> {
+    let fault = Columns::<LeadFault>::default()
+        .with("lead", "", "Its name or label", |fault| fault.lead.clone())
+        .with("pct_flat", "%", "The share of it that stays level for seconds", |fault| fault.flat_pct)
+        .with("pct_clipped", "%", "The share of it that lies at the amplifier's limit", |fault| fault.clipped_pct);
+    columns.with_array("lead_faults", "", "The raw leads that are flat or clipped, in whole or in part", move |rows| {
+        let items: Vec<_> = rows.iter().flatten().flat_map(|ecg| &ecg.signals.faults).map(Some).collect();
+        let lengths: Vec<_> = rows.iter().map(|row| row.map(|ecg| ecg.signals.faults.len())).collect();
+        list(Arc::new(fault.structs(&items)), &lengths)
+    })
+}
+
+#[rustfmt::skip]
 fn signals() -> Columns<Progress> {
     let columns = leads::<Progress>(|ecg| &ecg.signals)
         .with("params", "", PARAMS, |ecg| ecg.params.clone())
@@ -73,6 +86,7 @@ fn signals() -> Columns<Progress> {
             |ecg| from_start(ecg, ecg.signals.gaps.long().iter().map(|gap| gap.end)))
         .with("most_missing", "count", "The most samples that one lead lacked", |ecg| ecg.signals.gaps.most_missing() as i64);
     let columns = nest(columns, "report", "What was found in the raw leads", report(), |ecg| Some(&ecg.signals.report));
+    let columns = with_lead_faults(columns);
     nest(columns, "despiked", "The leads without the spikes that the CWT method found, in which R peaks are sought",
         leads::<Signals>(|signals| signals), |ecg| ecg.signals.despiked.as_deref())
 }
@@ -156,12 +170,11 @@ pub(super) static SHIFTED: LazyLock<Columns<Shifted>> = LazyLock::new(|| {
 });
 
 pub(super) static QUALITY: LazyLock<Columns<Quality>> = LazyLock::new(|| {
-    quality_columns()
-        .iter()
-        .fold(Columns::default(), |columns, column| {
-            match column.of_quality() {
-                Some(read) => with_declared(columns, column, move |quality| (read(quality), 0)),
-                None => columns,
-            }
-        })
+    (quality_columns().iter().chain(result_columns())).fold(
+        Columns::default(),
+        |columns, column| match column.of_quality() {
+            Some(read) => with_declared(columns, column, move |quality| (read(quality), 0)),
+            None => columns,
+        },
+    )
 });
