@@ -2,10 +2,10 @@
 
 use std::collections::HashSet;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use datafusion::arrow::array::{Array, RecordBatch};
 use datafusion::arrow::datatypes::Float64Type;
-use ecglake_figures::{Figure, Fragment, Kind, Theme, draw_trend};
+use ecglake_figures::{Figure, Fragment, Kind, Pdf, PdfPage, Theme, draw_trend};
 use ecglake_tables::Models;
 
 use crate::error::describe;
@@ -22,6 +22,17 @@ use crate::{Observer, Session};
 pub(crate) enum Format {
     Png,
     Svg,
+    Pdf,
+}
+
+impl Format {
+    fn extension(self) -> &'static str {
+        match self {
+            Self::Png => "png",
+            Self::Svg => "svg",
+            Self::Pdf => "pdf",
+        }
+    }
 }
 
 /// What to draw of each ECG.
@@ -36,6 +47,9 @@ pub(crate) struct Plot {
 
 /// Draws one figure, on a worker.
 type Drawing = Box<dyn FnOnce(&Plot) -> Result<Figure> + Send>;
+
+/// Stores or encodes it there.
+type Finish<T> = Box<dyn FnOnce(&Plot, &Figure) -> Result<T> + Send>;
 
 #[derive(Default)]
 pub(crate) struct PlotSummary {
@@ -80,37 +94,78 @@ impl Plot {
         folder: &str,
         observer: &dyn Observer,
     ) -> Result<PlotSummary> {
-        let (folder, mut summary) = (Location::parse(folder)?, PlotSummary::default());
-        let (found, mut stems) = (sources(session, condition)?, Stems::default());
+        let (folder, mut stems) = (Location::parse(folder)?, Stems::default());
+        let found = sources(session, condition)?;
         let store = Store::create(&folder)?;
+        let finish = |id: &str, path: &str| -> Finish<()> {
+            let stem = stems.of(path, id, |c| c.is_ascii_alphanumeric() || c == '-');
+            let (store, name) = (store.clone(), self.name(&stem));
+            Box::new(move |plot, figure| store.write(&name, &plot.encode(figure)))
+        };
+        self.each(session, (condition, &found), finish, Ok, observer)
+    }
+
+    /// Writes one PDF file, with a page for each ECG that meets a condition and can be drawn.
+    pub fn pages(
+        &self,
+        session: &Session,
+        condition: &str,
+        file: &str,
+        observer: &dyn Observer,
+    ) -> Result<PlotSummary> {
+        let (folder, name) = Location::parse(file)?.split()?;
+        let found = sources(session, condition)?;
+        ensure!(
+            !found.is_empty(),
+            "no ECG meets the condition, so there is no page to write"
+        );
+        let mut pdf = Pdf::new(Store::create(&folder)?.upload(&name)?)?;
+        let finish =
+            |_: &str, _: &str| -> Finish<PdfPage> { Box::new(|_, figure| Ok(figure.pdf_page())) };
+        let add = |page| Ok(pdf.add(page)?);
+        let summary = self.each(session, (condition, &found), finish, add, observer)?;
+        if summary.written > 0 {
+            pdf.finish()?.finish()?;
+        }
+        Ok(summary)
+    }
+
+    /// Draws the ECGs that were `found` for a condition. Workers finish each figure as `finish`
+    /// says for its ECG's id and path, and `take` gets the results in order.
+    fn each<T: Send + 'static>(
+        &self,
+        session: &Session,
+        (condition, found): (&str, &[(String, String)]),
+        mut finish: impl FnMut(&str, &str) -> Finish<T>,
+        mut take: impl FnMut(T) -> Result<()>,
+        observer: &dyn Observer,
+    ) -> Result<PlotSummary> {
+        let mut summary = PlotSummary::default();
         let mut queue = Workers::start()?.queue();
         observer.begin("Drawing", Some(found.len() as u64));
-        let mut count = |outcome: Result<Option<(String, String)>>| {
+        let mut count = |outcome: Result<Result<T, (String, String)>>| {
             match outcome? {
-                None => summary.written += 1,
-                Some(failure) => summary.failures.push(failure),
+                Ok(finished) => {
+                    take(finished)?;
+                    summary.written += 1;
+                }
+                Err(failure) => summary.failures.push(failure),
             }
             observer.advance(1);
             carry_on(observer)
         };
         let mut start = |id: &str, path: &str, draw: Drawing| {
-            let stem = stems.of(path, id, |c| c.is_ascii_alphanumeric() || c == '-');
-            let (plot, store, name, path) = (
-                self.clone(),
-                store.clone(),
-                self.name(&stem),
-                path.to_owned(),
-            );
+            let (plot, finish, path) = (self.clone(), finish(id, path), path.to_owned());
             // A figure that cannot be drawn is a failure of one ECG, and a file that cannot be written ends the job.
             let task = move || match draw(&plot) {
-                Ok(figure) => store.write(&name, &plot.encode(&figure)).map(|()| None),
-                Err(error) => Ok(Some((path, describe(&error)))),
+                Ok(figure) => finish(&plot, &figure).map(Ok),
+                Err(error) => Ok(Err((path, describe(&error)))),
             };
             queue.push(task).map_or(Ok(()), &mut count)
         };
 
         if self.kind == Kind::Trend {
-            for (id, path) in &found {
+            for (id, path) in found {
                 let ((fragments, episodes), title) =
                     (course(session, id)?, file_name(path).to_owned());
                 start(
@@ -155,11 +210,7 @@ impl Plot {
         } else {
             String::new()
         };
-        let extension = if self.format == Format::Png {
-            "png"
-        } else {
-            "svg"
-        };
+        let extension = self.format.extension();
         format!("{stem}{segment}.{}.{extension}", self.kind.name())
     }
 
@@ -167,6 +218,7 @@ impl Plot {
         match self.format {
             Format::Png => figure.png(),
             Format::Svg => figure.svg().into_bytes(),
+            Format::Pdf => figure.pdf(),
         }
     }
 }

@@ -114,7 +114,7 @@ fn an_ecg_that_cannot_be_drawn_does_not_stop_the_others() {
 fn a_wrong_request_is_refused_and_writes_nothing() {
     let (scratch, id) = analysed(1);
     for (flags, code, reason) in [
-        ("--to out/a.pdf", 2, ".png or .svg"),
+        ("--to out/a.gif", 2, ".png or .svg"),
         ("--to out/a.png --format svg", 2, "contradicts"),
         ("--to out/a.png --figure pie", 2, "summary"),
         ("--to out/a.png --run absent", 2, "no run 'absent'"),
@@ -189,4 +189,55 @@ fn figures_go_to_a_bucket_as_to_a_folder() {
         let remote = scratch.bytes(&format!("s3/bucket/plots/{name}"));
         assert!(remote == scratch.bytes(&format!("disk/{name}")));
     }
+}
+
+fn pages(pdf: &[u8]) -> usize {
+    assert!(pdf.starts_with(b"%PDF-") && pdf.ends_with(b"%%EOF\n"));
+    String::from_utf8_lossy(pdf).matches("/Type /Page ").count()
+}
+
+#[test]
+fn a_cohort_becomes_one_pdf_with_a_page_for_each_ecg() {
+    let (mut scratch, id) = analysed(3);
+    scratch.ok("simulate --to ecgs/two --seed 7 --infant --duration 20");
+    scratch.ok("run ecgs");
+    let _server = s3::Server::start(&mut scratch);
+    for (threads, to) in [(1, "a.pdf"), (3, "s3://bucket/a.pdf")] {
+        let line = format!("plot --threads {threads} --where true --figure paper --to {to}");
+        scratch.ok(&line).says("4 figures written");
+    }
+    assert_eq!(pages(&scratch.bytes("a.pdf")), 4);
+    assert!(scratch.bytes("a.pdf") == scratch.bytes("s3/bucket/a.pdf"));
+
+    let loops = scratch.run("plot --where true --figure loops --to loops.pdf");
+    loops.exits(3).says("needs a VCG");
+    assert_eq!(pages(&scratch.bytes("loops.pdf")), 3);
+    scratch.ok(&format!("plot {id} --to one.pdf"));
+    assert_eq!(pages(&scratch.bytes("one.pdf")), 1);
+    scratch.ok("plot --where true --format pdf --to each");
+    assert_eq!(names(&scratch, "each").len(), 4);
+
+    scratch.run("plot --where false --to none.pdf").exits(1);
+    scratch
+        .run("plot --where true --segment 5 --to none.pdf")
+        .exits(3);
+    assert!(!scratch.path("none.pdf").exists());
+}
+
+#[test]
+fn a_figure_leads_with_usable_unless_its_run_has_none() {
+    let scratch = Scratch::new();
+    scratch.ok("simulate --to ecgs --flat-lead V3");
+    scratch.ok("run ecgs");
+    let figures = |scratch: &Scratch| {
+        scratch.run("plot --where true --figure paper --format svg --to plots");
+        let files = names(scratch, "plots").into_iter();
+        String::from_iter(files.map(|name| scratch.text(&format!("plots/{name}"))))
+    };
+    let svg = figures(&scratch);
+    assert_eq!(shown(&svg, "Not usable"), "V3 is flat");
+    assert!(svg.contains("Global: QRS"));
+    let old = figures(&crate::format_version::version_1());
+    assert!(old.contains("Quality passed"));
+    assert!(!old.contains("sable") && !old.contains("Global"));
 }

@@ -21,7 +21,7 @@ pub(super) struct PlotArgs {
     /// Instead, every ECG that meets this condition on the columns of `cohort` and `findings`
     #[arg(long = "where", value_name = "SQL", conflicts_with = "id")]
     condition: Option<String>,
-    /// A .png or .svg file, or with --where a folder; either may be an s3:// URL
+    /// A .pdf, .png or .svg file; with --where, a folder, or a .pdf file with a page for each ECG. Any may be an s3:// URL
     #[arg(long, value_name = "PATH")]
     to: String,
     /// What to draw
@@ -44,21 +44,24 @@ fn kinds() -> impl TypedValueParser<Value = Kind> {
 }
 
 impl PlotArgs {
+    /// The format that the extension of `--to` names.
+    fn named_format(&self) -> Option<Format> {
+        Format::from_str(self.to.rsplit_once('.')?.1, true).ok()
+    }
+
     fn format(&self) -> Result<Format> {
-        let extension = self
-            .to
-            .rsplit_once('.')
-            .map_or("", |(_, extension)| extension);
-        match (self.id.is_some(), Format::from_str(extension, true).ok()) {
-            (true, None) => Err(usage("the figure of one ECG goes to a .png or .svg file")),
-            (true, Some(named)) if self.format.is_some_and(|asked| asked != named) => {
+        match (self.id.is_some(), self.named_format()) {
+            (true, None) => Err(usage(
+                "the figure of one ECG goes to a .pdf, .png or .svg file",
+            )),
+            (false, None) => Ok(self.format.unwrap_or(Format::Png)),
+            (false, Some(Format::Png | Format::Svg)) => Err(usage(
+                "with --where, --to names a folder, whose files --format chooses, or a .pdf file",
+            )),
+            (_, Some(named)) if self.format.is_some_and(|asked| asked != named) => {
                 Err(usage(format!("--format contradicts the name {}", self.to)))
             }
-            (true, Some(named)) => Ok(named),
-            (false, None) => Ok(self.format.unwrap_or(Format::Png)),
-            (false, Some(_)) => Err(usage(
-                "with --where, --to names a folder and --format chooses png or svg",
-            )),
+            (_, Some(named)) => Ok(named),
         }
     }
 }
@@ -85,7 +88,11 @@ pub(super) fn plot(args: &PlotArgs, console: &Console) -> Result<Done> {
         console.tell(&format!("1 figure written to {}", args.to));
         return Ok(Done::Fully);
     };
-    let summary = afresh(|| plot.many(&args.session.open()?, condition, &args.to, console))?;
+    let write = match args.named_format() {
+        Some(_) => Plot::pages,
+        None => Plot::many,
+    };
+    let summary = afresh(|| write(&plot, &args.session.open()?, condition, &args.to, console))?;
     for (path, reason) in &summary.failures {
         console.tell(&format!("{path}: {reason}"));
     }

@@ -7,10 +7,10 @@ use ttf_parser::{Face, GlyphId, OutlineBuilder};
 
 use crate::scene::{Anchor, Point, Type};
 
-static FACES: LazyLock<[Face<'static>; 2]> = LazyLock::new(|| {
-    [notosans::REGULAR_TTF, notosans::BOLD_TTF]
-        .map(|file| Face::parse(file, 0).expect("the built-in fonts are valid"))
-});
+/// The regular face and the bold one.
+pub(crate) static FILES: [&[u8]; 2] = [notosans::REGULAR_TTF, notosans::BOLD_TTF];
+pub(crate) static FACES: LazyLock<[Face<'static>; 2]> =
+    LazyLock::new(|| FILES.map(|file| Face::parse(file, 0).expect("the built-in fonts are valid")));
 
 /// A character's face and glyph, the size of the face's unit, and the step to the next character.
 fn glyph(c: char, style: Type) -> (&'static Face<'static>, GlyphId, f64, f64) {
@@ -56,13 +56,19 @@ fn fitted(chars: impl Iterator<Item = char>, style: Type, mut room: f64) -> Vec<
     kept
 }
 
-/// The outlines of a line of text.
-pub(crate) fn outline([mut x, y]: Point, text: &str, style: Type) -> PathBuilder {
-    x -= match style.anchor {
+/// Where a line of text begins that is anchored at a point.
+pub(crate) fn start([x, y]: Point, text: &str, style: Type) -> Point {
+    let before = match style.anchor {
         Anchor::Start => 0.0,
         Anchor::Middle => width(text, style) / 2.0,
         Anchor::End => width(text, style),
     };
+    [x - before, y]
+}
+
+/// The outlines of a line of text.
+pub(crate) fn outline(at: Point, text: &str, style: Type) -> PathBuilder {
+    let [mut x, y] = start(at, text, style);
     let mut path = PathBuilder::new();
     for c in text.chars() {
         let (face, id, scale, advance) = glyph(c, style);

@@ -1,4 +1,4 @@
-//! Draws an ECG and its measurements as SVG or PNG, with no browser and no system font.
+//! Draws an ECG and its measurements as SVG, PNG or PDF, with no browser and no system font.
 //!
 //! ```
 //! use ecglake_analysis::{Ecg, Lead, Params};
@@ -15,6 +15,7 @@
 mod font;
 mod kinds;
 mod panel;
+mod pdf;
 mod png;
 mod scene;
 mod subject;
@@ -22,6 +23,7 @@ mod svg;
 mod theme;
 
 pub use kinds::trend::{Fragment, draw_trend};
+pub use pdf::{Pdf, PdfPage};
 pub use scene::Figure;
 pub use subject::Subject;
 pub use theme::Theme;
@@ -41,7 +43,7 @@ pub enum Kind {
     Loops,
     /// The speed of the heart vector.
     Speed,
-    /// Ten measurements beside their normal ranges.
+    /// The rate, the intervals and ten measurements of the VCG beside their normal ranges.
     Normal,
     /// Raw against filtered leads, with the threshold and pacing spikes. It needs no analysis.
     Filtering,
@@ -113,7 +115,7 @@ pub enum Error {
 
 /// Draws one figure of one ECG.
 pub fn draw(kind: Kind, subject: &Subject, theme: Theme) -> Result<Figure, Error> {
-    match kind {
+    let mut figure = match kind {
         Kind::Summary => kinds::summary::draw(subject, theme),
         Kind::Paper => Ok(kinds::paper::draw(subject, theme)),
         Kind::Medians => kinds::medians::draw(subject, theme),
@@ -122,5 +124,7 @@ pub fn draw(kind: Kind, subject: &Subject, theme: Theme) -> Result<Figure, Error
         Kind::Normal => kinds::normal::draw(subject, theme),
         Kind::Filtering => kinds::filtering::draw(subject, theme),
         Kind::Trend => Err(Error::NoFragments),
-    }
+    }?;
+    subject.add_findings(&mut figure);
+    Ok(figure)
 }

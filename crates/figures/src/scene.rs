@@ -1,10 +1,12 @@
-//! The few shapes that figures are made of. SVG and PNG are both drawn from them.
+//! The few shapes that figures are made of. SVG, PNG and PDF are all drawn from them.
 
 use crate::font;
 use crate::theme::{Color, Palette, Theme};
 
 /// The width of every figure, in its own units.
 pub(crate) const WIDTH: f64 = 1200.0;
+/// The units in a millimetre of ECG paper, and of a printed page.
+pub(crate) const MM: f64 = 4.5;
 pub(crate) const DASHES: [f32; 2] = [5.0, 4.0];
 
 /// Units from the left and from the top. A NaN breaks a line.
@@ -121,11 +123,13 @@ pub(crate) enum Shape {
     },
 }
 
-/// A drawing, which can be written as SVG or PNG.
+/// A drawing, which can be written as SVG, PNG or PDF.
 #[derive(Clone, Debug)]
 pub struct Figure {
     pub(crate) title: String,
     pub(crate) height: f64,
+    /// Whether it must be printed at [`MM`] units to the millimetre, whatever its height.
+    pub(crate) is_to_scale: bool,
     pub(crate) colors: Palette,
     pub(crate) shapes: Vec<Shape>,
 }
@@ -137,6 +141,7 @@ impl Figure {
         let mut figure = Self {
             title: printable(title),
             height,
+            is_to_scale: false,
             colors,
             shapes: Vec::new(),
         };
@@ -174,6 +179,21 @@ impl Figure {
 
     pub(crate) fn text(&mut self, at: Point, text: &str, style: Type) {
         self.shapes.push(Shape::Text(at, printable(text), style));
+    }
+
+    /// Makes the figure taller, and moves down all that lies below `y`.
+    pub(crate) fn make_room(&mut self, y: f64, room: f64) {
+        self.height += room;
+        let lower = |top: &mut f64| *top += if *top > y { room } else { 0.0 };
+        for shape in &mut self.shapes {
+            match shape {
+                Shape::Line(points, _) | Shape::Polygon(points, _) => {
+                    points.iter_mut().for_each(|point| lower(&mut point[1]));
+                }
+                Shape::Dot(at, ..) | Shape::Text(at, ..) => lower(&mut at[1]),
+                Shape::Scale { area, .. } => lower(&mut area.top),
+            }
+        }
     }
 
     /// An arrowhead at `tip`, which points away from `from`.

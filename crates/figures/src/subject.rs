@@ -1,7 +1,9 @@
 //! What a figure shows, and the ways in which figures read it.
 
 use ecglake_analysis::stages::{Signals, filter, find_r_peaks, vectorcardiogram};
-use ecglake_analysis::{Analysis, Ecg, Lead, Leads, Params, Value, result_columns};
+use ecglake_analysis::{
+    Analysis, Ecg, Lead, Leads, Params, Value, quality_columns, result_columns,
+};
 
 use crate::panel::{Span, decimal};
 use crate::scene::WIDTH;
@@ -65,25 +67,58 @@ impl<'a> Subject<'a> {
         let mut figure = Figure::new(self.title, &facts.join(" · "), height, theme);
 
         let colors = figure.colors;
-        let (verdict, color) = match self.analysis {
-            None => ("Not measured", colors.red),
-            Some(analysis) if analysis.quality.passed() => ("Quality passed", colors.green),
-            Some(_) => ("Quality flagged", colors.red),
-        };
+        let (verdict, is_good, remark) =
+            self.analysis.map_or(("Not measured", false, None), verdict);
+        let color = if is_good { colors.green } else { colors.red };
         figure.text([WIDTH - 24.0, 34.0], verdict, color.text(15.0).bold().end());
-        let reasons: Vec<_> = self
-            .analysis
-            .iter()
-            .flat_map(|found| found.quality.reasons())
-            .collect();
+        let color = if is_good { colors.muted } else { color };
         let style = color.text(13.0).end();
         let room = WIDTH - 80.0 - font::width(&facts.join(" · "), style);
         figure.text(
             [WIDTH - 24.0, 56.0],
-            &font::head(&reasons.join(", "), style, room),
+            &font::head(&remark.unwrap_or_default(), style, room),
             style,
         );
         figure
+    }
+
+    /// Prints the findings under the heading of a finished figure, as a cart does, if the run has them.
+    pub(crate) fn add_findings(&self, figure: &mut Figure) {
+        // A whole number of the PNG's pixels, so that the grid of the paper stays sharp.
+        const PITCH: f64 = 21.0;
+        let findings = self.analysis.and_then(|found| found.findings.as_ref());
+        let style = figure.colors.ink.text(14.0).bold();
+        let mut lines: Vec<String> = Vec::new();
+        for statement in findings.iter().flat_map(|found| found.statements()) {
+            let fits =
+                |line: &str| font::width(&format!("{line} · {statement}"), style) < WIDTH - 48.0;
+            match lines.last_mut() {
+                Some(line) if fits(line) => *line += &format!(" · {statement}"),
+                _ => lines.push(statement),
+            }
+        }
+        figure.make_room(60.0, PITCH * lines.len() as f64);
+        for (k, line) in lines.iter().enumerate() {
+            figure.text([24.0, 80.0 + PITCH * k as f64], line, style);
+        }
+    }
+}
+
+/// The verdict on the quality, whether it is a good one, and what is to be said with it.
+/// A run of the first method has no `usable`, and shows `passed`.
+fn verdict(analysis: &Analysis) -> (&'static str, bool, Option<String>) {
+    let flags = text(analysis, "reasons");
+    match [flag(analysis, "usable"), flag(analysis, "passed")] {
+        [Some(true), _] => {
+            let swap = text(analysis, "electrode_swap");
+            let swap = swap.map(|swap| format!("Electrodes may be swapped: {swap}"));
+            let flags = flags.map(|flags| format!("Flags: {flags}"));
+            ("Usable", true, swap.or(flags))
+        }
+        [Some(false), _] => ("Not usable", false, text(analysis, "unusable_reason")),
+        [None, Some(true)] => ("Quality passed", true, None),
+        [None, Some(false)] => ("Quality flagged", false, flags),
+        [None, None] => ("", true, None),
     }
 }
 
@@ -105,10 +140,10 @@ pub(crate) fn by_rhythm(mut leads: Vec<Named>) -> Vec<Named> {
     leads
 }
 
-/// A cell of `results`.
+/// A cell of `results` or `quality`.
 pub(crate) fn cell(analysis: &Analysis, name: &str) -> Value {
-    let column = result_columns().iter().find(|column| column.name == name);
-    column
+    (result_columns().iter().chain(quality_columns()))
+        .find(|column| column.name == name)
         .expect("figures name only columns that exist")
         .value(analysis)
 }
@@ -117,6 +152,20 @@ pub(crate) fn number(analysis: &Analysis, name: &str) -> Option<f64> {
     match cell(analysis, name) {
         Value::Float(value) => value,
         Value::Int(value) => value.map(|value| value as f64),
+        _ => None,
+    }
+}
+
+pub(crate) fn text(analysis: &Analysis, name: &str) -> Option<String> {
+    match cell(analysis, name) {
+        Value::Text(text) => text,
+        _ => None,
+    }
+}
+
+fn flag(analysis: &Analysis, name: &str) -> Option<bool> {
+    match cell(analysis, name) {
+        Value::Bool(flag) => flag,
         _ => None,
     }
 }
@@ -145,12 +194,41 @@ pub(crate) fn rows(analysis: &Analysis, rows: &[Row]) -> Vec<(&'static str, Stri
     rows.iter().map(read).collect()
 }
 
-/// The rate, the intervals and the axis on one line.
-pub(crate) fn intervals_line(analysis: &Analysis) -> String {
-    let rows = rows(analysis, &INTERVALS).into_iter();
-    rows.map(|(label, value)| format!("{label} {value}"))
-        .collect::<Vec<_>>()
-        .join(" · ")
+/// The intervals as carts report them, each with its margin, if the run has them.
+fn global_rows(analysis: &Analysis) -> Vec<(&'static str, String)> {
+    let row = |(label, column, margin): (_, _, Option<&str>)| {
+        let ms = number(analysis, column)?;
+        Some(match margin.and_then(|margin| number(analysis, margin)) {
+            Some(margin) => (label, format!("{ms:.0} ± {margin:.0} ms")),
+            None => (label, format!("{ms:.0} ms")),
+        })
+    };
+    let rows = [
+        ("QRS", "qrs_global", Some("qrs_margin")),
+        ("QT", "qt_global", Some("qt_margin")),
+        ("QTc", "qtc_global", None),
+    ];
+    rows.into_iter().filter_map(row).collect()
+}
+
+/// The global intervals on one line, or nothing.
+pub(crate) fn global_line(analysis: &Analysis) -> String {
+    match line(global_rows(analysis)) {
+        none if none.is_empty() => none,
+        some => format!("Global: {some}"),
+    }
+}
+
+fn line(rows: Vec<(&str, String)>) -> String {
+    let rows = rows.iter().map(|(label, value)| format!("{label} {value}"));
+    Vec::from_iter(rows).join(" · ")
+}
+
+/// The rate, the intervals and the axis on the line under the heading.
+pub(crate) fn print_intervals(figure: &mut Figure, analysis: &Analysis) {
+    let style = figure.colors.ink.text(13.5);
+    figure.text([24.0, 82.0], &line(rows(analysis, &INTERVALS)), style);
+    figure.text([WIDTH - 24.0, 82.0], &global_line(analysis), style.end());
 }
 
 /// The time of the median beat's first sample and the step to the next, in ms from QRS onset.

@@ -1,5 +1,7 @@
 //! The colours of a figure.
 
+use ecglake_analysis::Lead;
+
 /// Whether a figure is drawn on white or on near black.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Theme {
@@ -57,6 +59,22 @@ impl Palette {
             red: pick(0xcf3324, 0xff7a6b),
             purple: pick(0xa8488a, 0xdd94c4),
         }
+    }
+
+    /// The colours of X, Y and Z, in every figure and on the review page.
+    pub fn axes(&self) -> [Color; 3] {
+        [self.blue, self.orange, self.green]
+    }
+
+    /// The colour of the lead with this name, if it is X, Y or Z.
+    pub fn of_axis(&self, name: &str) -> Option<Color> {
+        let axis = Lead::FRANK.iter().position(|lead| lead.name() == name)?;
+        Some(self.axes()[axis])
+    }
+
+    /// The colours of the P, QRS and T loops, which are none of the axes'.
+    pub fn waves(&self) -> [Color; 3] {
+        [self.muted, self.ink, self.purple]
     }
 
     /// A share of `color` over the ground.

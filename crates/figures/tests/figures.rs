@@ -1,5 +1,7 @@
 //! Every figure, on simulated ECGs of many kinds.
 
+mod pdf;
+
 use ecglake_analysis::stages::picking;
 use ecglake_analysis::{Ecg, Lead, LeadSet, Options, Params, analyze};
 use ecglake_figures::{Error, Figure, Kind, Subject, Theme, draw};
@@ -196,4 +198,123 @@ fn the_png_holds_the_drawing() {
     assert_eq!(rows[..4], [0, 0x14, 0x17, 0x1c]);
     let bright = rows.iter().filter(|&&byte| byte > 200).count();
     assert!((rows.len() / 1000..rows.len() / 10).contains(&bright));
+}
+
+/// The `text` elements, each with its attributes.
+fn texts(svg: &str) -> Vec<(&str, &str)> {
+    let elements = svg.lines().filter_map(|line| line.strip_suffix("</text>"));
+    elements.filter_map(|line| line.split_once('>')).collect()
+}
+
+fn attribute<'a>(element: &'a str, name: &str) -> &'a str {
+    let (_, rest) = element.split_once(&format!(" {name}=\"")).unwrap();
+    rest.split('"').next().unwrap()
+}
+
+fn svg_of(kind: Kind, simulation: Simulation) -> String {
+    drawn(kind, "", &ecg(simulation), None).unwrap().svg()
+}
+
+#[test]
+fn the_horizontal_loop_turns_as_its_words_say_with_the_back_above() {
+    let svg = svg_of(Kind::Loops, Simulation::default());
+    let texts = texts(&svg);
+    let title = |(_, text): &(&str, &str)| text.starts_with("Horizontal");
+    let labels = &texts[texts.iter().position(title).unwrap()..][..6];
+    let words = Vec::from_iter(labels[1..].iter().map(|(_, text)| *text));
+    assert_eq!(
+        words,
+        [
+            "QRS counterclockwise",
+            "Right",
+            "Left (+X)",
+            "Back (+Z)",
+            "Front"
+        ]
+    );
+    let y = |k: usize| attribute(labels[k].0, "y").parse::<f64>().unwrap();
+    assert!(y(4) < y(5));
+
+    // The QRS is the next path in the colour of ink.
+    let (_, rest) = svg.split_once(">Horizontal").unwrap();
+    let is_qrs = |line: &&str| line.contains(r##"stroke="#e9ecf0""##);
+    let path = attribute(rest.lines().find(is_qrs).unwrap(), "d")[1..].split(' ');
+    let point = |pair: &str| Vec::from_iter(pair.split(',').map(|x| x.parse::<f64>().unwrap()));
+    let points = Vec::from_iter(path.map(point));
+    let sides = points.iter().zip(points.iter().cycle().skip(1));
+    // A page's y grows downwards, so this is negative for a counterclockwise loop.
+    assert!(sides.map(|(a, b)| a[0] * b[1] - b[0] * a[1]).sum::<f64>() < -100.0);
+}
+
+#[test]
+fn x_y_and_z_keep_their_colours() {
+    let [summary, medians, loops] =
+        [Kind::Summary, Kind::Medians, Kind::Loops].map(|kind| svg_of(kind, Simulation::default()));
+    for (axis, color) in [("X", "#56b4e9"), ("Y", "#f0ae3c"), ("Z", "#35c79a")] {
+        let fill = |svg: &str, end: &str| {
+            let mut texts = texts(svg).into_iter().rev();
+            attribute(
+                texts.find(|(_, text)| text.ends_with(end)).unwrap().0,
+                "fill",
+            )
+            .to_owned()
+        };
+        assert_eq!(fill(&medians, axis), color);
+        assert_eq!(fill(&loops, &format!("(+{axis})")), color);
+        // In a legend, the stroke comes before the name.
+        let (before, _) = summary.split_once(&format!(">{axis}</text>")).unwrap();
+        assert_eq!(
+            attribute(before.lines().nth_back(1).unwrap(), "stroke"),
+            color
+        );
+    }
+}
+
+#[test]
+fn normal_judges_the_rate_and_the_intervals() {
+    let verdicts = |hr_bpm, qrs_ms, qt_ms| {
+        let svg = svg_of(
+            Kind::Normal,
+            Simulation {
+                hr_bpm,
+                qrs_ms: Some(qrs_ms),
+                qt_ms: Some(qt_ms),
+                ..Default::default()
+            },
+        );
+        let texts = texts(&svg);
+        ["Heart rate", "PR", "QRS", "QTc (Fridericia)"].map(|label| {
+            let place = texts.iter().position(|(_, text)| *text == label).unwrap();
+            texts[place + 2].1.to_owned()
+        })
+    };
+    // `Std` places no P wave, so there is no PR to judge.
+    assert_eq!(
+        verdicts(70.0, 90.0, 410.0),
+        ["normal", "", "normal", "normal"]
+    );
+    assert_eq!(
+        verdicts(50.0, 170.0, 600.0),
+        ["below", "", "above", "above"]
+    );
+}
+
+#[test]
+fn a_qs_complex_has_no_r_and_the_findings_are_printed() {
+    let bell = |k: usize, at: f64, width: f64| (-((k % 400) as f64 - at).powi(2) / width).exp();
+    let mv = (0..5000).map(|k| 0.3 * bell(k, 250.0, 900.0) - 1.5 * bell(k, 120.0, 90.0));
+    let ecg = Ecg::try_new(500.0, [(Lead::V1, mv.collect())].into_iter().collect()).unwrap();
+    let svg = drawn(Kind::Medians, "", &ecg, None).unwrap().svg();
+    let qrs = texts(&svg)
+        .into_iter()
+        .find(|(_, text)| text.starts_with("QS −1."));
+    assert!(!qrs.unwrap().1.contains('R'));
+
+    let long = Simulation {
+        qt_ms: Some(600.0),
+        ..Default::default()
+    };
+    for kind in Kind::ALL {
+        assert!(svg_of(kind, long.clone()).contains("Long QTc"), "{kind:?}");
+    }
 }

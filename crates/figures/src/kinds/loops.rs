@@ -1,27 +1,33 @@
 //! The median VCG in three planes.
 
-use ecglake_analysis::{Analysis, Lead, Value};
+use ecglake_analysis::{Analysis, Lead};
 
 use crate::panel::{Panel, span_of};
 use crate::scene::{Area, Figure, Point};
-use crate::subject::{Row, cell, number, rows};
+use crate::subject::{Row, number, rows, text};
 use crate::theme::Color;
 use crate::{Error, Subject, Theme};
 
-/// A view in which one lead grows to the right and one downwards.
+/// A view in which one lead grows to the right, and one downwards or upwards.
 struct Plane {
     name: &'static str,
     axes: [usize; 2],
+    /// Whether the second lead grows upwards. The column of the rotation takes it to grow downwards.
+    is_flipped: bool,
     /// What lies to the left, to the right, above and below.
     sides: [&'static str; 4],
     rotation: &'static str,
 }
 
+/// As in the textbooks, where a normal QRS runs counterclockwise in the horizontal plane.
 #[rustfmt::skip]
 const PLANES: [Plane; 3] = [
-    Plane { name: "Frontal, from the front", axes: [0, 1], sides: ["Right", "Left (X)", "Head", "Feet (Y)"], rotation: "xy_qrs_loop_dir" },
-    Plane { name: "Horizontal, from below", axes: [0, 2], sides: ["Right", "Left (X)", "Front", "Back (Z)"], rotation: "xz_qrs_loop_dir" },
-    Plane { name: "Sagittal, from the left", axes: [2, 1], sides: ["Front", "Back (Z)", "Head", "Feet (Y)"], rotation: "zy_qrs_loop_dir" },
+    Plane { name: "Frontal, from the front", axes: [0, 1], is_flipped: false,
+        sides: ["Right", "Left (+X)", "Head", "Feet (+Y)"], rotation: "xy_qrs_loop_dir" },
+    Plane { name: "Horizontal, from above", axes: [0, 2], is_flipped: true,
+        sides: ["Right", "Left (+X)", "Back (+Z)", "Front"], rotation: "xz_qrs_loop_dir" },
+    Plane { name: "Sagittal, from the left", axes: [2, 1], is_flipped: false,
+        sides: ["Front", "Back (+Z)", "Head", "Feet (+Y)"], rotation: "zy_qrs_loop_dir" },
 ];
 
 #[rustfmt::skip]
@@ -55,19 +61,17 @@ pub(crate) fn draw(subject: &Subject, theme: Theme) -> Result<Figure, Error> {
     let (xyz, [q_on, q_off, t_off]) = vcg(analysis)?;
     let mut figure = subject.figure("Loops of the median beat, in mV", 684.0, theme);
     let colors = figure.colors;
-    let mut waves = vec![
-        ("QRS", q_on..=q_off, colors.blue),
-        ("T", q_off..=t_off, colors.orange),
-    ];
+    let [p, qrs, t] = colors.waves();
+    let mut waves = vec![("QRS", q_on..=q_off, qrs), ("T", q_off..=t_off, t)];
     if let (Some(p_on), Some(p_off)) = (analysis.fiducials.p_on, analysis.fiducials.p_off) {
-        waves.push(("P", p_on..=p_off.min(q_on), colors.green));
+        waves.push(("P", p_on..=p_off.min(q_on), p));
     }
     let mut names: Vec<_> = waves
         .iter()
         .map(|(name, _, color)| (*name, color.pen(2.0)))
         .collect();
     names.push(("Peak vectors", colors.muted.dashes()));
-    names.push(("Direction of the SVG", colors.purple.pen(2.0)));
+    names.push(("Direction of the SVG", colors.red.pen(2.0)));
     figure.legend([64.0, 90.0], &names);
 
     figure.text(
@@ -97,7 +101,10 @@ pub(crate) fn draw(subject: &Subject, theme: Theme) -> Result<Figure, Error> {
         let panel = Panel {
             area,
             across: spans[h],
-            up: [spans[v][1], spans[v][0]],
+            up: match plane.is_flipped {
+                true => spans[v],
+                false => [spans[v][1], spans[v][0]],
+            },
         };
         frame(&mut figure, &panel, plane, analysis);
         let place = |v3: [f64; 3]| panel.at(v3[h], v3[v]);
@@ -128,8 +135,8 @@ pub(crate) fn draw(subject: &Subject, theme: Theme) -> Result<Figure, Error> {
             from[0] + 64.0 * svg[h] / size,
             from[1] + 64.0 * svg[v] / size,
         ];
-        figure.line([from, tip], colors.purple.pen(2.0));
-        figure.arrowhead(from, tip, 9.0, colors.purple);
+        figure.line([from, tip], colors.red.pen(2.0));
+        figure.arrowhead(from, tip, 9.0, colors.red);
         figure.table([left, 554.0], area.width, &rows(analysis, &TABLES[k]));
     }
     Ok(figure)
@@ -139,28 +146,28 @@ fn frame(figure: &mut Figure, panel: &Panel, plane: &Plane, analysis: &Analysis)
     let (colors, area) = (figure.colors, panel.area);
     panel.grid_across(figure, Some(""));
     panel.grid_up(figure, Some(""));
-    panel.upright(figure, 0.0, colors.rule.pen(1.0));
     figure.text(
         [area.left, area.top - 12.0],
         plane.name,
         colors.ink.text(14.0).bold(),
     );
-    let rotation = match cell(analysis, plane.rotation) {
-        Value::Text(Some(word)) if word == "CW" => "QRS clockwise",
-        Value::Text(Some(word)) if word == "CCW" => "QRS counterclockwise",
-        Value::Text(Some(_)) => "QRS sense unclear",
-        _ => "",
+    let rotation = match (text(analysis, plane.rotation).as_deref(), plane.is_flipped) {
+        (Some("CW"), false) | (Some("CCW"), true) => "QRS clockwise",
+        (Some("CCW"), false) | (Some("CW"), true) => "QRS counterclockwise",
+        (Some(_), _) => "QRS sense unclear",
+        (None, _) => "",
     };
-    figure.text(
-        [area.right(), area.top - 12.0],
-        rotation,
-        colors.blue.text(12.0).end(),
-    );
-    let ([x, y], style) = (panel.at(0.0, 0.0), colors.muted.text(11.0));
-    figure.text([area.left + 2.0, y - 5.0], plane.sides[0], style);
-    figure.text([area.right() - 2.0, y - 5.0], plane.sides[1], style.end());
-    figure.text([x + 5.0, area.top + 12.0], plane.sides[2], style);
-    figure.text([x + 5.0, area.bottom() - 4.0], plane.sides[3], style);
+    let style = colors.ink.text(12.0).end();
+    figure.text([area.right(), area.top - 12.0], rotation, style);
+
+    let [across, up] = plane.axes.map(|axis| colors.axes()[axis]);
+    panel.level(figure, 0.0, across.pen(1.0));
+    panel.upright(figure, 0.0, up.pen(1.0));
+    let ([x, y], [across, up]) = (panel.at(0.0, 0.0), [across, up].map(|hue| hue.text(12.0)));
+    figure.text([area.left + 2.0, y - 5.0], plane.sides[0], across);
+    figure.text([area.right() - 2.0, y - 5.0], plane.sides[1], across.end());
+    figure.text([x + 5.0, area.top + 12.0], plane.sides[2], up);
+    figure.text([x + 5.0, area.bottom() - 4.0], plane.sides[3], up);
 }
 
 /// Arrowheads along a loop, evenly spaced on the page.

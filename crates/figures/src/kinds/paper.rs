@@ -3,11 +3,10 @@
 use ecglake_analysis::Lead;
 
 use crate::panel::Panel;
-use crate::scene::{Area, Figure};
-use crate::subject::{Named, by_rhythm, intervals_line};
+use crate::scene::{Area, Figure, MM};
+use crate::subject::{Named, by_rhythm, print_intervals};
 use crate::{Subject, Theme, font};
 
-const MM: f64 = 4.5;
 const MM_PER_S: f64 = 25.0;
 const ROW_S: f64 = 10.0;
 /// The least and the most room on each side of a row's baseline.
@@ -68,12 +67,9 @@ pub(crate) fn draw(subject: &Subject, theme: Theme) -> Figure {
     let mut figure = subject.figure(&shows, (sheet.bottom() + 30.0).round(), theme);
     let colors = figure.colors;
     if let Some(analysis) = subject.analysis {
-        figure.text(
-            [24.0, 82.0],
-            &intervals_line(analysis),
-            colors.ink.text(14.0),
-        );
+        print_intervals(&mut figure, analysis);
     }
+    figure.is_to_scale = true;
     grid(&mut figure, sheet);
     let baseline = |row: usize| baselines[row];
     let pen = colors.ink.pen(1.15);

@@ -46,10 +46,8 @@ pub(crate) fn draw(subject: &Subject, theme: Theme) -> Result<Figure, Error> {
     // A step's speed belongs midway between its two samples.
     let from = |k: usize| [start + step * (k as f64 + 0.5), step];
     upper.trace(&mut figure, &speeds, from(0), colors.rule.pen(1.2));
-    let waves = [
-        ("QRS", q_on..q_off, colors.blue),
-        ("T", q_off - 1..t_off, colors.orange),
-    ];
+    let [_, qrs, t] = colors.waves();
+    let waves = [("QRS", q_on..q_off, qrs), ("T", q_off - 1..t_off, t)];
     for ((_, range, color), rows) in waves.iter().zip(SPEEDS.chunks(4)) {
         upper.trace(
             &mut figure,
@@ -62,13 +60,15 @@ pub(crate) fn draw(subject: &Subject, theme: Theme) -> Result<Figure, Error> {
         }
     }
     let [qrs, t] = waves.map(|(name, _, color)| (name, color.pen(2.0)));
-    figure.legend([96.0, 90.0], &[qrs, t, ("VM", colors.ink.pen(2.0))]);
+    figure.legend([96.0, 90.0], &[qrs, t]);
 
     let lower = panel(445.0, 150.0, &vm[q_on..=t_off], 0.5);
     lower.grid_across(&mut figure, Some("ms"));
     lower.grid_up(&mut figure, Some("mV"));
     mark_fiducials(&mut figure, &lower, analysis);
     lower.trace(&mut figure, vm, clock, colors.ink.pen(1.8));
+    let at = [lower.area.right() - 6.0, lower.area.top + 16.0];
+    figure.text(at, "VM", colors.ink.text(13.0).bold().end());
     lower.measurable(&mut figure, 1.0);
     figure.table([880.0, 134.0], 296.0, &rows(analysis, &SPEEDS));
     Ok(figure)

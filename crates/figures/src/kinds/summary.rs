@@ -3,10 +3,10 @@
 use ecglake_analysis::{Analysis, Beat, BeatStatus, Lead};
 
 use crate::panel::{Panel, span_of};
-use crate::scene::{Area, Figure};
+use crate::scene::{Area, Figure, WIDTH};
 use crate::subject::{
-    INTERVALS, Named, Row, all_leads, by_rhythm, fiducial_times, median_clock, median_span, number,
-    rows,
+    INTERVALS, Named, Row, all_leads, by_rhythm, fiducial_times, global_line, median_clock,
+    median_span, number, rows,
 };
 use crate::theme::{Color, Palette};
 use crate::{Error, Subject, Theme, font};
@@ -53,6 +53,12 @@ pub(crate) fn draw(subject: &Subject, theme: Theme) -> Result<Figure, Error> {
         table.push(("Pacing spikes", "found".into()));
     }
     figure.table([880.0, 108.0], 296.0, &table);
+    let style = figure.colors.ink.text(13.0).end();
+    figure.text(
+        [WIDTH - 24.0, STRIPS_TOP - 12.0],
+        &global_line(analysis),
+        style,
+    );
     key(&mut figure, &analysis.beats);
 
     let (row_s, mut top) = (duration_s / count as f64, STRIPS_TOP);
@@ -77,10 +83,16 @@ fn median(figure: &mut Figure, analysis: &Analysis) {
         leads.retain(|(name, _)| Lead::FRANK.iter().any(|lead| lead.name() == *name));
     }
     let hues = [colors.blue, colors.orange, colors.green, colors.purple];
-    let mut traces: Vec<_> = leads
-        .into_iter()
-        .zip(hues.map(|hue| hue.pen(1.7)))
-        .collect();
+    leads.truncate(hues.len());
+    let taken = Vec::from_iter(leads.iter().filter_map(|(name, _)| colors.of_axis(name)));
+    let mut free = hues.into_iter().filter(|hue| !taken.contains(hue));
+    let hue = |lead: Named| colors.of_axis(lead.0).or_else(|| free.next());
+    let pens = leads
+        .iter()
+        .copied()
+        .filter_map(hue)
+        .map(|hue| hue.pen(1.7));
+    let mut traces = Vec::from_iter(leads.iter().copied().zip(pens));
     if beat.has_vcg() {
         traces.push((("VM", beat.vm()), colors.ink.pen(2.2)));
     }
