@@ -155,9 +155,27 @@ pub(super) struct IngestArgs {
     /// The leads of files that name none, such as I,II,V1,V2,V3,V4,V5,V6
     #[arg(long, value_name = "LEADS")]
     pub lead_order: Option<String>,
+    /// The array or group that holds the ECGs in HDF5 and .npz files
+    #[arg(long, value_name = "NAME")]
+    pub dataset: Option<String>,
     /// Read unchanged files again too, as after a release that corrects a reader
     #[arg(long)]
     pub reread: bool,
+    /// A table that supplies patient_id, age_years, sex and acquired_at.
+    /// Its column `file` is the end of a path, with or without the extension
+    #[arg(long, value_name = "TABLE")]
+    pub metadata: Option<String>,
+    /// That table's own headings and codes, such as file=ecg_id,male=0,female=1
+    #[arg(
+        long,
+        value_name = "NAME=HEADING",
+        value_delimiter = ',',
+        requires = "metadata"
+    )]
+    pub metadata_map: Vec<String>,
+    /// Compare `file` with what this regular expression finds in the path, leading zeros aside
+    #[arg(long, value_name = "REGEX", requires = "metadata")]
+    pub metadata_pattern: Option<String>,
     /// Take the patient id from each file's path: the first group of this regular expression
     #[arg(long, value_name = "REGEX")]
     pub patient_id_pattern: Option<String>,

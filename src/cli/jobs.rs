@@ -130,6 +130,10 @@ impl IngestArgs {
             lead_order: self.lead_order.as_ref().map(leads),
             retry_errors: job.retry_errors,
             reread: self.reread,
+            dataset: self.dataset.clone(),
+            metadata: self.metadata.clone(),
+            metadata_map: self.metadata_map.clone(),
+            metadata_pattern: self.metadata_pattern.clone(),
             patient_id_pattern: self.patient_id_pattern.clone(),
             deidentify: self
                 .deidentify

@@ -31,6 +31,8 @@ pub(super) struct Offer {
     /// Whether the file held the ECG before, and has changed since.
     pub is_correction: bool,
     pub has_anno: bool,
+    /// Whether the stored samples are those that release 0.1 read from the file, and not these.
+    pub has_other_samples: bool,
 }
 
 pub(super) struct Holders {
@@ -46,6 +48,8 @@ pub(super) struct Holders {
     passed_over: HashMap<String, Offer>,
     /// How many files gave up each ECG in this job.
     releases: HashMap<String, u64>,
+    /// The corrected readings that take the place of misread ECGs, in all their files.
+    successors: HashMap<String, String>,
 }
 
 impl Holders {
@@ -59,6 +63,7 @@ impl Holders {
                             row,
                             is_correction: false,
                             has_anno: false,
+                            has_other_samples: false,
                         };
                         passed_over.insert(offer.row.ecg_id.clone(), offer);
                     }
@@ -74,6 +79,7 @@ impl Holders {
             revisited: HashMap::new(),
             passed_over,
             releases: HashMap::new(),
+            successors: HashMap::new(),
         })
     }
 
@@ -82,6 +88,11 @@ impl Holders {
             .entry(offer.row.ecg_id.clone())
             .or_default()
             .push(offer);
+    }
+
+    pub fn supersede(&mut self, misread: String, corrected: String) {
+        self.revisited.entry(misread.clone()).or_default();
+        self.successors.insert(misread, corrected);
     }
 
     /// Notes that the files which gave `held` were read again.
@@ -109,6 +120,7 @@ impl Holders {
             .chain(self.offers.keys())
             .cloned()
             .collect();
+        self.hand_over(&ids, lake)?;
         let files = lake.files_among(Among::ids(&ids))?;
         // A move keeps a file's size and time, so its old name has the fingerprint that it had.
         let was_moved = |file: &StoredFile| {
@@ -146,8 +158,8 @@ impl Holders {
         })?;
         self.offers.clear();
         remove_analyses(lake, &stale)?;
-        repoint(lake, Table::Errors, &moved)?;
-        repoint(lake, Table::Annotations, &moved_with_anno)?;
+        repoint(lake, Table::Errors, "source_path", &moved)?;
+        repoint(lake, Table::Annotations, "source_path", &moved_with_anno)?;
 
         for orphan in &orphans {
             self.passed_over.remove(&orphan.ecg_id);
@@ -157,6 +169,38 @@ impl Holders {
         let relisted = listed.iter().map(|row| row.ecg_id.clone()).collect();
         lake.remove_rows(Table::Replaced, Among::ids(&relisted))?;
         lake.append(Table::Replaced.name(), &ECGS.batch(&listed))
+    }
+
+    /// Gives the files and the supplied values of misread ECGs to their successors.
+    fn hand_over(&self, ids: &HashSet<String>, lake: &mut Writer) -> Result<()> {
+        let pairs = ids
+            .iter()
+            .filter_map(|id| self.successors.get_key_value(id));
+        let successors: HashMap<_, _> =
+            pairs.map(|(old, new)| (old.clone(), new.clone())).collect();
+        repoint(lake, Table::Files, "ecg_id", &successors)?;
+        let mut misread = HashMap::new();
+        lake.find(
+            Table::Ecgs,
+            Among::ids(&successors.keys().cloned().collect()),
+            |batch| {
+                let supplied = EcgRow::all(&batch)?
+                    .into_iter()
+                    .filter(|row| !row.supplied.is_empty());
+                misread.extend(supplied.map(|row| (successors[&row.ecg_id].clone(), row)));
+                Ok(())
+            },
+        )?;
+        let parts = lake.parts_with(Table::Ecgs, Among::ids(&misread.keys().cloned().collect()))?;
+        let stale = amend_ecgs(lake, &parts, |row| {
+            let old = misread.get(&row.ecg_id).filter(|_| row.supplied.is_empty());
+            Ok(old.map(|old| {
+                let mut row = row.clone();
+                keep_supplied(&mut row, old, self.is_deidentified);
+                row
+            }))
+        })?;
+        remove_analyses(lake, &stale)
     }
 
     /// The ECG's row, given the files that hold it, and whether it is from one with a `.anno` file.
@@ -173,6 +217,13 @@ impl Holders {
         let earlier = earlier.filter(|offer| gives_it(&offer.row.source_path));
         let offers = self.offers.remove(&stored.ecg_id).unwrap_or_default();
         for mut offer in earlier.into_iter().chain(offers) {
+            if offer.has_other_samples {
+                offer.row = EcgRow {
+                    source_path: offer.row.source_path,
+                    metadata: offer.row.metadata,
+                    ..stored.clone()
+                };
+            }
             keep_supplied(&mut offer.row, stored, self.is_deidentified);
             let differs = offer.row.metadata != row.metadata;
             if offer.row.source_path == row.source_path
@@ -254,18 +305,22 @@ impl Holders {
     }
 }
 
-/// Gives the rows of these ECGs their new `source_path`. A failure to read a file stays with that file.
-fn repoint(lake: &mut Writer, table: Table, paths: &HashMap<String, String>) -> Result<()> {
+/// Gives the rows of these ECGs a new value in `column`. A failure to read a file stays with that file.
+fn repoint(
+    lake: &mut Writer,
+    table: Table,
+    column: &str,
+    values: &HashMap<String, String>,
+) -> Result<()> {
     let repointed = |batch: RecordBatch| {
-        let rows = texts(&batch, "ecg_id")?
-            .iter()
-            .zip(texts(&batch, "source_path")?);
-        let new = rows.map(|(id, old)| id.and_then(|id| paths.get(id)).map(String::as_str).or(old));
+        let rows = texts(&batch, "ecg_id")?.iter().zip(texts(&batch, column)?);
+        let new =
+            rows.map(|(id, old)| id.and_then(|id| values.get(id)).map(String::as_str).or(old));
         let mut columns = batch.columns().to_vec();
-        columns[batch.schema().index_of("source_path")?] = Arc::new(StringArray::from_iter(new));
+        columns[batch.schema().index_of(column)?] = Arc::new(StringArray::from_iter(new));
         Ok(RecordBatch::try_new(batch.schema(), columns)?)
     };
-    for part in lake.parts_with(table, Among::ids(&paths.keys().cloned().collect()))? {
+    for part in lake.parts_with(table, Among::ids(&values.keys().cloned().collect()))? {
         if table != Table::Errors || part.run(table).is_some() {
             lake.rewrite(&[part], repointed)?;
         }

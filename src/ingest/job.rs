@@ -8,6 +8,7 @@ use anyhow::Result;
 use super::archive::Unpacked;
 use super::batch::Batch;
 use super::cut_short::Extents;
+use super::former::{Former, READERS};
 use super::holders::{Holders, Offer};
 use super::ledger::{Id, Ledger};
 use super::listing::Listing;
@@ -59,6 +60,7 @@ struct Verdict {
     reason: Option<String>,
     /// Whether to read the file again next time, changed or not.
     transient: bool,
+    readers: Option<i32>,
 }
 
 impl Verdict {
@@ -69,6 +71,7 @@ impl Verdict {
             format: None,
             reason: None,
             transient: false,
+            readers: None,
         }
     }
 }
@@ -234,7 +237,7 @@ impl<'a> Job<'a> {
         let held = unit.held();
         let files = unit.entries().count() as u64;
         let verdict = match found {
-            Found::Ecg(ecg) if self.ledger.is_withdrawn(&ecg.row.ecg_id) => None,
+            Found::Ecg(ecg) if self.is_withdrawn(&ecg) => None,
             Found::Ecg(ecg) => Some(self.enter_ecg(*ecg, &unit)?),
             Found::Archive(archive) => Some(self.enter_archive(archive, &unit)?),
             Found::Skipped(what) if held.is_some() => {
@@ -306,7 +309,36 @@ impl<'a> Job<'a> {
         })
     }
 
-    fn enter_ecg(&mut self, ecg: Ecg, unit: &Unit) -> Result<Verdict> {
+    fn is_withdrawn(&self, ecg: &Ecg) -> bool {
+        let former = ecg.clues.former.as_ref();
+        self.ledger.is_withdrawn(&ecg.row.ecg_id)
+            || former.is_some_and(|former| self.ledger.is_withdrawn(&former.ecg_id))
+                && !Id::parse(&ecg.row.ecg_id).is_ok_and(|id| self.ledger.is_stored(id))
+    }
+
+    /// If the lake has the ECG as release 0.1 misread it, gives it that id and says how it differs.
+    ///
+    /// Results and reviews belong to the stored samples, so only `--reread` replaces those.
+    fn recognize(&mut self, ecg: &mut Ecg) -> Result<Option<Former>> {
+        let Some(former) = ecg.clues.former.take() else {
+            return Ok(None);
+        };
+        if !self.ledger.is_of_first_release(Id::parse(&former.ecg_id)?) {
+            return Ok(None);
+        }
+        let is_replaced = self.setup.options.reread && !former.has_same_samples;
+        if is_replaced || self.ledger.is_stored(Id::parse(&ecg.row.ecg_id)?) {
+            self.holders
+                .supersede(former.ecg_id, ecg.row.ecg_id.clone());
+            return Ok(None);
+        }
+        self.summary.misread += u64::from(!former.has_same_samples);
+        ecg.rename(former.ecg_id.clone(), self.setup.key());
+        Ok(Some(former))
+    }
+
+    fn enter_ecg(&mut self, mut ecg: Ecg, unit: &Unit) -> Result<Verdict> {
+        let former = self.recognize(&mut ecg)?;
         let id = Id::parse(&ecg.row.ecg_id)?;
         let (held, has_changed) = (unit.held(), unit.has_changed());
         let known = unit.leader.known.as_deref();
@@ -330,6 +362,7 @@ impl<'a> Job<'a> {
         let verdict = Verdict {
             ecg_id: Some(row.ecg_id.clone()),
             format: Some(row.format.clone()),
+            readers: former.is_none().then_some(READERS),
             ..Verdict::new(Status::Ecg)
         };
         let anno = match anno.transpose() {
@@ -364,6 +397,7 @@ impl<'a> Job<'a> {
                 row,
                 is_correction: held == Some(id) && has_changed,
                 has_anno,
+                has_other_samples: former.is_some_and(|former| !former.has_same_samples),
             });
         }
         Ok(verdict)
@@ -409,6 +443,9 @@ impl<'a> Job<'a> {
         Verdict {
             ecg_id,
             transient,
+            readers: held
+                .filter(|held| !self.ledger.is_of_first_release(*held))
+                .map(|_| READERS),
             ..Verdict::new(Status::Failed)
         }
     }
@@ -458,6 +495,7 @@ impl<'a> Job<'a> {
                 }),
                 hints: self.setup.hints,
                 needs,
+                readers: verdict.readers,
                 archives: (self.setup.key()).map_or(Vec::new(), |_| self.archives.clone()),
             }));
     }

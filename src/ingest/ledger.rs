@@ -50,6 +50,13 @@ pub(super) struct Known {
     pub needs: Box<[u64]>,
 }
 
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum StoredBy {
+    FirstRelease,
+    EarlierJob,
+    ThisJob,
+}
+
 #[derive(Default)]
 pub(super) struct Ledger {
     /// By the hash of the stored path. A file leaves when this job meets it.
@@ -57,8 +64,8 @@ pub(super) struct Ledger {
     met: HashSet<Id>,
     /// The archives that this job has listed to their end.
     opened: HashSet<Id>,
-    /// The ECGs in the lake, and whether this job added them. None leaves before the job's end.
-    stored: HashMap<Id, bool>,
+    /// The ECGs in the lake. None leaves before the job's end.
+    stored: HashMap<Id, StoredBy>,
     /// The hashes of the path and of the text of each ECG's annotation.
     pub annotations: HashMap<Id, (Id, Id)>,
     withdrawn: HashSet<String>,
@@ -74,7 +81,7 @@ impl Ledger {
                 .sum(),
         );
         for part in lake.manifest.parts_of(Table::Files) {
-            let columns = [
+            let mut columns = vec![
                 "source_path",
                 "status",
                 "ecg_id",
@@ -82,7 +89,15 @@ impl Ledger {
                 "hints",
                 "needs",
             ];
-            lake.open(part)?.select(&columns)?.for_each(|batch| {
+            let rows = lake.open(part)?;
+            columns.extend(
+                rows.schema()
+                    .index_of("readers")
+                    .is_ok()
+                    .then_some("readers"),
+            );
+            rows.select(&columns)?.for_each(|batch| {
+                let readers = batch.column_by_name("readers");
                 let (paths, statuses, ids) = (
                     texts(&batch, "source_path")?,
                     texts(&batch, "status")?,
@@ -106,7 +121,14 @@ impl Ledger {
                     let holds = (status != Status::Companion && ids.is_valid(row))
                         .then(|| Id::parse(ids.value(row)))
                         .transpose()?;
-                    ledger.stored.extend(holds.map(|id| (id, false)));
+                    if let Some(id) = holds {
+                        let by = match readers.is_some_and(|readers| readers.is_valid(row)) {
+                            true => StoredBy::EarlierJob,
+                            false => StoredBy::FirstRelease,
+                        };
+                        let first = ledger.stored.entry(id).or_insert(by);
+                        *first = by.min(*first);
+                    }
                     let known = Known {
                         status,
                         holds,
@@ -127,11 +149,14 @@ impl Ledger {
         // The two differ after a job that did not reach its end, or a repair.
         let ecgs = || lake.manifest.parts_of(Table::Ecgs);
         if ecgs().map(|part| part.rows).sum::<u64>() != ledger.stored.len() as u64 {
-            ledger.stored.clear();
+            let held = std::mem::take(&mut ledger.stored);
             for part in ecgs() {
                 lake.open(part)?.select(&["ecg_id"])?.for_each(|batch| {
                     for id in texts(&batch, "ecg_id")?.iter().flatten() {
-                        ledger.stored.insert(Id::parse(id)?, false);
+                        let id = Id::parse(id)?;
+                        ledger
+                            .stored
+                            .insert(id, held.get(&id).copied().unwrap_or(StoredBy::FirstRelease));
                     }
                     Ok(())
                 })?;
@@ -194,7 +219,7 @@ impl Ledger {
     }
 
     pub fn store(&mut self, ecg: Id) {
-        self.stored.insert(ecg, true);
+        self.stored.insert(ecg, StoredBy::ThisJob);
     }
 
     pub fn is_stored(&self, ecg: Id) -> bool {
@@ -203,7 +228,12 @@ impl Ledger {
 
     /// Whether this job stored the ECG.
     pub fn is_new(&self, ecg: Id) -> bool {
-        self.stored.get(&ecg) == Some(&true)
+        self.stored.get(&ecg) == Some(&StoredBy::ThisJob)
+    }
+
+    /// Whether the lake has the ECG as release 0.1 read it, for all that is known.
+    pub fn is_of_first_release(&self, ecg: Id) -> bool {
+        self.stored.get(&ecg) == Some(&StoredBy::FirstRelease)
     }
 
     pub fn has_ecgs(&self) -> bool {

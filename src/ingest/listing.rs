@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::sync::{Arc, Mutex, MutexGuard};
 
 use bytes::Bytes;
-use ecglake_formats::{File, Folder};
+use ecglake_formats::{Collection, File, Folder};
 use futures::{StreamExt, stream};
 use object_store::ObjectStore;
 use object_store::path::Path;
@@ -31,6 +31,8 @@ pub(super) enum Origin {
     Member(usize),
     /// In a tar, from this byte on.
     Offset(u64),
+    /// One of the ECGs in an HDF5 or NumPy file, by position.
+    Ecg(u64),
     /// A pipe, a socket or a device.
     Special,
     Unreadable(String),
@@ -59,6 +61,14 @@ impl Entry {
         }
     }
 
+    /// Its position, if it is one of the ECGs in an HDF5 or NumPy file.
+    pub fn position(&self) -> Option<u64> {
+        match self.origin {
+            Origin::Ecg(position) => Some(position),
+            _ => None,
+        }
+    }
+
     /// The name that readers see: without `.gz`.
     pub fn plain_name(&self) -> &str {
         match self.name.rsplit_once('.') {
@@ -81,6 +91,7 @@ pub(super) enum Container {
     },
     Zip(Zip),
     Tar(Arc<dyn File>),
+    Arrays(Arc<Collection>),
     Distant(super::remote::Distant),
 }
 

@@ -1,9 +1,11 @@
 //! Files to `ecgs` and `signals`.
 
 mod archive;
+mod arrays;
 mod batch;
 mod content;
 mod cut_short;
+mod former;
 mod holders;
 mod job;
 mod ledger;
@@ -46,11 +48,20 @@ pub struct IngestOptions {
     pub units: Option<String>,
     /// Hint: the leads, in the order of the columns.
     pub lead_order: Option<Vec<String>>,
+    /// Hint: the array or the group of an HDF5 or `.npz` file that holds the ECGs.
+    pub dataset: Option<String>,
     /// Read files that failed before, even if they have not changed.
     pub retry_errors: bool,
     /// Read every file, even if it has not changed. One that was read with hints is
     /// read again only with hints.
     pub reread: bool,
+    /// The path or URL of a table that supplies `patient_id`, `age_years`, `sex` and `acquired_at`.
+    /// Its column `file` is the end of a path, with or without the extension.
+    pub metadata: Option<String>,
+    /// That table's own headings and codes, as in `file=ecg_id` and `male=0`.
+    pub metadata_map: Vec<String>,
+    /// A regular expression that finds in a path what the column `file` is compared with.
+    pub metadata_pattern: Option<String>,
     /// A regular expression whose first group, or whole match, in a file's path is the patient id.
     pub patient_id_pattern: Option<String>,
     /// De-identify with this key. A lake has one key or none, for ever.
@@ -102,12 +113,14 @@ impl Setup {
             lead_order: lead_order.clone(),
             csv_params: None,
         };
-        let hints = [
+        let mut hints = vec![
             formats.format.map(str::to_owned),
             sample_rate_hz.map(|rate| rate.to_string()),
             units.clone(),
             lead_order.as_ref().map(|leads| leads.join(" ")),
         ];
+        // Only if given, so that the hashes which release 0.1 stored stay valid.
+        hints.extend(options.dataset.clone().map(Some));
         let mut setup = Self {
             formats,
             hints: 0,
@@ -117,7 +130,8 @@ impl Setup {
             outage: Default::default(),
         };
         if hints.iter().any(Option::is_some) {
-            setup.hints = setup.hash("hints", &hints.map(Option::unwrap_or_default).join("/"));
+            let hints = Vec::from_iter(hints.into_iter().map(Option::unwrap_or_default));
+            setup.hints = setup.hash("hints", &hints.join("/"));
         }
         setup.csv_params_hash = setup.name_hash(CSV_PARAMS);
         Ok(setup)

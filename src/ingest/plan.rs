@@ -10,6 +10,7 @@ use super::IngestSummary;
 use super::ledger::{Id, Known, Ledger};
 use super::listing::{Listing, prefetch};
 use super::patients::Partners;
+use crate::lake::ecgs::has_array_extension;
 use crate::lake::rows::Status;
 use crate::runtime::wait;
 
@@ -150,12 +151,18 @@ impl Draft {
             let is_retried = setup.options.retry_errors
                 && matches!(known.status, Status::Failed | Status::Archive);
             // Flags cannot change what a file that was read without any gave.
-            let flags_matter = known.hints != 0 || known.status != Status::Ecg;
+            let own = &listing.entries[entry];
+            let is_of_arrays = own.position().is_some() || has_array_extension(&own.name);
+            let flags_matter = known.hints != 0
+                || known.status != Status::Ecg
+                || is_of_arrays && setup.options.dataset.is_some();
             let has_new_flags = setup.hints != 0 && setup.hints != known.hints && flags_matter;
-            let can_be_read = known.hints == 0 || setup.hints != 0 || known.status != Status::Ecg;
+            let needs_flags =
+                known.status == Status::Ecg || known.status == Status::Archive && is_of_arrays;
+            let can_be_read = known.hints == 0 || setup.hints != 0 || !needs_flags;
             let is_wanted =
                 setup.options.reread || partners.need_to_read(known, || listing.path_of(entry));
-            !(is_retried || is_wanted && can_be_read || has_new_flags)
+            !((is_retried || is_wanted) && can_be_read || has_new_flags)
                 && known.is_current(&listing, entry)
         };
         let mut roles: Vec<_> = (0..count)
@@ -311,6 +318,8 @@ impl Draft {
                 units[unit].companions.push(member);
             }
         }
+        // Neighbours in an array share their compressed chunks.
+        units.sort_by_key(|unit| self.listing.entries[unit.leader.entry].position());
         units
     }
 }

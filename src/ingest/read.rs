@@ -9,8 +9,10 @@ use ecglake_tables::signals::{Identity, Segment, segment_ranges};
 use serde::{Deserialize, Serialize};
 
 use super::archive::{Unpacked, unpack};
+use super::arrays::{self, Arrays};
 use super::cut_short::Opening;
-use super::listing::{Origin, View, prefetch};
+use super::former::{Former, Misreading};
+use super::listing::{Container, Origin, View, prefetch};
 use super::plan::{Unit, is_anno, stem};
 use super::{partial, patients, warnings};
 use crate::lake::rows::EcgRow;
@@ -48,6 +50,7 @@ pub(super) struct Clues {
     /// In a de-identified lake, how many days the date was moved back.
     pub shift_days: i64,
     pub opening: Option<Opening>,
+    pub former: Option<Former>,
 }
 
 pub(super) enum Signal {
@@ -129,6 +132,11 @@ fn read_units(units: Vec<Unit>) -> Vec<Outcome> {
 fn read_unit(unit: &Unit, view: &View, room: &mut u64) -> Result<Found, Error> {
     let (listing, entry) = (&unit.listing, unit.leader.entry);
     let setup = &listing.setup;
+    if let (Container::Arrays(all), Origin::Ecg(position)) =
+        (&listing.container, &listing.entries[entry].origin)
+    {
+        return Ok(Found::Ecg(decode(all.read(*position)?, None, unit, room)?));
+    }
     if matches!(listing.entries[entry].origin, Origin::Special) {
         return Ok(Found::Skipped("not an ordinary file".into()));
     }
@@ -142,15 +150,35 @@ fn read_unit(unit: &Unit, view: &View, room: &mut u64) -> Result<Found, Error> {
             "an annotation file without an ECG of the same name".into(),
         ));
     }
-    if let Some(archive) = unpack(&view.open(view.name())?, listing, entry)? {
-        return Ok(Found::Archive(archive));
-    }
-
-    let options = ecglake_formats::Options {
-        csv_params: listing.surroundings.csv_params.clone(),
-        ..setup.formats.clone()
+    let file = view.open(view.name())?;
+    let (recording, misread) = match arrays::open(&file, listing, entry)? {
+        Some(Arrays::Many(ecgs)) => return Ok(Found::Archive(ecgs)),
+        Some(Arrays::One(only)) => (only.read(0)?, None),
+        None => {
+            if let Some(archive) = unpack(&file, listing, entry)? {
+                return Ok(Found::Archive(archive));
+            }
+            let options = ecglake_formats::Options {
+                csv_params: listing.surroundings.csv_params.clone(),
+                ..setup.formats.clone()
+            };
+            ecglake_formats::read_with_uncorrected(view, view.name(), &options)?
+        }
     };
-    let mut recording = ecglake_formats::read(view, view.name(), &options)?;
+    let mut ecg = decode(recording, misread, unit, room)?;
+    ecg.anno = read_anno(view, ecg.row.num_samples)?;
+    Ok(Found::Ecg(ecg))
+}
+
+/// Reads all samples, for the id, and holds them if they fit the `room`.
+fn decode(
+    mut recording: Recording,
+    misread: Option<Recording>,
+    unit: &Unit,
+    room: &mut u64,
+) -> Result<Box<Ecg>, Error> {
+    let setup = &unit.listing.setup;
+    let mut misread = misread.map(|recording| Misreading::new(recording, setup.key()));
     if let Some(key) = setup.key() {
         recording = key.without_free_text(recording);
         recording.warnings = warnings::kinds(&recording.warnings);
@@ -171,6 +199,9 @@ fn read_unit(unit: &Unit, view: &View, room: &mut u64) -> Result<Found, Error> {
     for (number, range) in ranges.enumerate() {
         let segment = Segment::read(&mut recording, number, range)?;
         identity.update(&segment);
+        misread
+            .iter_mut()
+            .for_each(|misread| misread.compare(&segment));
         if number == 0 {
             clues.opening = Opening::of(&segment, recording.format);
         }
@@ -179,6 +210,7 @@ fn read_unit(unit: &Unit, view: &View, room: &mut u64) -> Result<Found, Error> {
         }
     }
     let ecg_id = identity.finish();
+    clues.former = misread.map_or(Ok(None), |misread| misread.finish(&ecg_id))?;
 
     let mut metadata = std::mem::take(&mut recording.metadata);
     (metadata.patient_id).take_if(|id| patients::is_placeholder_in_file(id, recording.format));
@@ -188,7 +220,7 @@ fn read_unit(unit: &Unit, view: &View, room: &mut u64) -> Result<Found, Error> {
         metadata = key.metadata(metadata, shift);
     }
     let row = EcgRow {
-        source_path: setup.stored_path(listing.path_of(entry)),
+        source_path: setup.stored_path(unit.path()),
         format: recording.format.into(),
         sample_rate_hz: recording.sample_rate_hz,
         num_samples: recording.num_samples,
@@ -203,18 +235,17 @@ fn read_unit(unit: &Unit, view: &View, room: &mut u64) -> Result<Found, Error> {
         supplied: Vec::new(),
         ecg_id,
     };
-    let anno = read_anno(view, row.num_samples)?;
     let signal = if is_held {
         Signal::Decoded(segments)
     } else {
         Signal::Long(Box::new(recording))
     };
-    Ok(Found::Ecg(Box::new(Ecg {
+    Ok(Box::new(Ecg {
         row,
         signal,
-        anno,
+        anno: None,
         clues,
-    })))
+    }))
 }
 
 fn read_anno(view: &View, num_samples: u64) -> io::Result<Option<Result<String, String>>> {

@@ -12,7 +12,7 @@ pub struct IngestSummary {
     pub duplicates: u64,
     /// Belong to another file's recording.
     pub companions: u64,
-    /// Are archives, whose members count too.
+    /// Are archives or arrays of many ECGs, whose members count too.
     pub archives: u64,
     /// Are as an earlier job found them.
     pub unchanged: u64,
@@ -40,6 +40,8 @@ pub struct IngestSummary {
     pub returned_to_reviews: u64,
     /// How many stored ECGs took other metadata from their files.
     pub corrected: u64,
+    /// How many files this release reads otherwise than release 0.1, whose samples stay.
+    pub misread: u64,
     /// How many stored ECGs have a duplicate that states other metadata, which was not taken.
     pub conflicting_duplicates: u64,
     /// How many new ECGs have `warnings`.
@@ -106,11 +108,11 @@ impl std::fmt::Display for IngestSummary {
             }
         }
         let notes = [
-            (self.replaced, "Changed files that replaced their old ECG"),
             (
                 self.read_with_other_flags,
                 "Unchanged files that were read again with other flags, and now give another ECG",
             ),
+            (self.replaced, "Changed files that replaced their old ECG"),
             (
                 self.replaced_with_reviews,
                 "Replaced ECGs with reviews (these stay, and apply again if the ECG returns)",
@@ -122,6 +124,10 @@ impl std::fmt::Display for IngestSummary {
             (
                 self.held_elsewhere,
                 "Changed files whose old ECG stays, because another file holds it (see `files`)",
+            ),
+            (
+                self.misread,
+                "Files whose stored samples are as release 0.1 misread them (--reread replaces those)",
             ),
             (self.corrected, "Stored ECGs whose metadata was corrected"),
             (

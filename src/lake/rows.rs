@@ -173,10 +173,12 @@ pub(crate) struct FileRow {
     pub needs: Vec<u64>,
     /// In a de-identified lake, whose paths do not show them, the archives around it, outermost first.
     pub archives: Vec<String>,
+    /// Absent if the stored ECG is as release 0.1 read it.
+    pub readers: Option<i32>,
 }
 
 /// Columns of `files` that only ingestion reads, and SQL does not show.
-pub(crate) const BOOKKEEPING: [&str; 4] = ["fingerprint", "hints", "needs", "archives"];
+pub(crate) const BOOKKEEPING: [&str; 5] = ["fingerprint", "hints", "needs", "archives", "readers"];
 
 pub(crate) static FILES: LazyLock<Columns<FileRow>> = LazyLock::new(|| {
     Columns::<FileRow>::default()
@@ -225,6 +227,12 @@ pub(crate) static FILES: LazyLock<Columns<FileRow>> = LazyLock::new(|| {
             "",
             "Internal: in a de-identified lake, the archives that it lies in",
             |row| (!row.archives.is_empty()).then(|| row.archives.clone()),
+        )
+        .with(
+            "readers",
+            "",
+            "Internal: the version of the readers that gave its ECG",
+            |row| row.readers,
         )
 });
 

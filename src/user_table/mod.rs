@@ -13,6 +13,7 @@ use datafusion::arrow::compute::{cast, concat_batches};
 use datafusion::arrow::datatypes::DataType;
 use datafusion::parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;
 
+pub(crate) use self::dates::doubt;
 use self::numbers::Notation;
 use crate::store::{Location, Store};
 

@@ -35,7 +35,7 @@ fn files(batch: RecordBatch) -> RecordBatch {
     }));
     without(
         with_column(batch, "fingerprint", Arc::new(plain)),
-        &["archives"],
+        &["archives", "readers"],
     )
 }
 

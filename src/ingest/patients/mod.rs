@@ -4,8 +4,10 @@
 //! to `ecgs` at its end. So new and stored ECGs are treated alike, no `ecg_id` depends on the
 //! values, and executors need not know of them.
 
+mod columns;
 mod partners;
 mod placeholders;
+mod table;
 mod values;
 
 use anyhow::Result;
@@ -16,17 +18,20 @@ use crate::error::usage;
 pub(super) use partners::Partners;
 use placeholders::is_placeholder;
 pub(super) use placeholders::is_placeholder_in_file;
+use table::MetadataTable;
 use values::Values;
 pub(super) use values::keep_supplied;
 
 /// What the user has given.
 pub(super) struct Supply {
+    table: Option<MetadataTable>,
     pattern: Option<Regex>,
 }
 
 /// What the supply has for one path.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
 struct Partner {
+    row: Option<u32>,
     /// What the pattern found.
     id: Option<Box<str>>,
 }
@@ -37,25 +42,40 @@ impl Supply {
             options.patient_id_pattern.as_deref(),
             "--patient-id-pattern",
         )?;
-        Ok(pattern.is_some().then_some(Self { pattern }))
+        let of_files = compile(options.metadata_pattern.as_deref(), "--metadata-pattern")?;
+        let table = match &options.metadata {
+            Some(location) => Some(MetadataTable::open(
+                location,
+                &options.metadata_map,
+                of_files,
+            )?),
+            None if of_files.is_some() || !options.metadata_map.is_empty() => {
+                return Err(usage(
+                    "--metadata-map and --metadata-pattern need --metadata",
+                ));
+            }
+            None => None,
+        };
+        Ok((table.is_some() || pattern.is_some()).then_some(Self { table, pattern }))
     }
 
     fn partner(&self, path: &str) -> Partner {
-        let id = self
-            .pattern
-            .as_ref()
-            .and_then(|pattern| find_in_path(pattern, path));
+        let id = (self.pattern.as_ref()).and_then(|pattern| find_in_path(pattern, path));
         Partner {
+            row: self.table.as_ref().and_then(|table| table.row_of(path)),
             id: id.map(Into::into),
         }
     }
 
+    /// The table prevails over the pattern.
     fn values(&self, partner: &Partner) -> Values {
+        let row = self.table.as_ref().zip(partner.row);
+        let mut values = row.map_or_else(Values::default, |(table, row)| {
+            table.rows[row as usize].clone()
+        });
         let id = partner.id.as_deref().filter(|id| !is_placeholder(id));
-        Values {
-            patient_id: id.map(Into::into),
-            ..Values::default()
-        }
+        values.patient_id = values.patient_id.or(id.map(Into::into));
+        values
     }
 }
 

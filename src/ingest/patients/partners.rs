@@ -6,7 +6,7 @@ use std::collections::{HashMap, HashSet};
 use anyhow::Result;
 
 use super::values::{PATIENT, Stated, TIME, is_supplied};
-use super::{Partner, Supply, Values};
+use super::{MetadataTable, Partner, Supply, Values};
 use crate::amend::amend_ecgs;
 use crate::ingest::IngestSummary;
 use crate::ingest::ledger::{Id, Known, Ledger};
@@ -36,6 +36,61 @@ pub(in crate::ingest) struct Partners {
     stated: HashMap<Id, Stated>,
     /// The ECGs whose files have partners that disagree.
     disputed: HashSet<Id>,
+    fits: Fits,
+}
+
+/// How the rows of the table fit the ECGs.
+#[derive(Default)]
+struct Fits {
+    /// The first ECG of each row that has one.
+    first: HashMap<u32, Id>,
+    shared: HashSet<u32>,
+    /// How many files have no row, but a number in their name that has one.
+    near_misses: usize,
+    first_miss: Option<String>,
+}
+
+impl Fits {
+    fn note(&mut self, table: &MetadataTable, row: Option<u32>, ecg: Id, path: String) {
+        match row {
+            Some(row) if *self.first.entry(row).or_insert(ecg) != ecg => {
+                self.shared.insert(row);
+            }
+            Some(_) => {}
+            None => {
+                self.near_misses += usize::from(table.has_number_in(&path));
+                self.first_miss.get_or_insert(path);
+            }
+        }
+    }
+
+    fn notices(&self, table: &MetadataTable) -> Vec<String> {
+        let mut notices = table.notices.clone();
+        if self.first.is_empty() {
+            let path = (self.first_miss.as_ref())
+                .map_or(String::new(), |path| format!(" An ECG's path is {path}."));
+            notices.push(format!(
+                "Warning: no row of --metadata fits an ECG in this job's sources. The column `file` \
+                 must be the end of a path, and its first value is '{}'.{path}",
+                table.example
+            ));
+        }
+        if self.near_misses > 0 {
+            notices.push(format!(
+                "{} files have a row in --metadata only by the first number in their name, without \
+                 leading zeros; --metadata-pattern '\\d+' matches them so.",
+                self.near_misses
+            ));
+        }
+        if !self.shared.is_empty() {
+            notices.push(format!(
+                "Warning: {} rows of --metadata fit several ECGs, which all took their values. If \
+                 that is wrong, add the folders to `file` and give the table again.",
+                self.shared.len()
+            ));
+        }
+        notices
+    }
 }
 
 impl Partners {
@@ -66,6 +121,7 @@ impl Partners {
             by_ecg: HashMap::new(),
             stated: HashMap::new(),
             disputed: HashSet::new(),
+            fits: Fits::default(),
         })
     }
 
@@ -91,13 +147,17 @@ impl Partners {
 
     /// Notes that the file at `path` holds the ECG, and what it said if it was read.
     pub fn note(&mut self, id: Id, path: impl FnOnce() -> String, reading: Option<&Ecg>) {
-        let Some(supply) = &mut self.supply else {
+        let Some(supply) = &self.supply else {
             return;
         };
         if let Some(ecg) = reading.filter(|_| self.key.is_some()) {
             self.stated.insert(id, Stated::of(ecg));
         }
-        let partner = supply.partner(&path());
+        let path = path();
+        let partner = supply.partner(&path);
+        if let Some(table) = &supply.table {
+            self.fits.note(table, partner.row, id, path);
+        }
         match self.by_ecg.entry(id) {
             Entry::Vacant(place) => drop(place.insert(partner)),
             Entry::Occupied(mut other) => {
@@ -152,6 +212,7 @@ impl Partners {
             summary.overridden += u64::from(new.overrides);
             summary.without_patient += u64::from(new.row.metadata.patient_id.is_none());
             summary.pattern_misses += u64::from(supply.pattern.is_some() && partner.id.is_none());
+            summary.ecgs_without_row += u64::from(supply.table.is_some() && partner.row.is_none());
             unshifted += usize::from(new.lacks_shift);
             Ok(Some(new.row))
         })?;
@@ -159,6 +220,11 @@ impl Partners {
         remove_analyses(lake, &stale)?;
 
         let mut notices = Vec::new();
+        if let Some(table) = &supply.table {
+            summary.rows_without_ecg =
+                (table.rows.len() + table.unnamed - self.fits.first.len()) as u64;
+            notices = self.fits.notices(table);
+        }
         if !self.disputed.is_empty() {
             notices.push(format!(
                 "{} ECGs lie in several files for which different values are supplied, and took those \

@@ -106,6 +106,7 @@ impl Partitions {
                 sample_rate_hz: given.sample_rate_hz,
                 units: given.units.clone(),
                 lead_order: given.lead_order.clone(),
+                dataset: given.dataset.clone(),
                 key_check: job.lake.next().key_check.clone(),
             },
             folders: folders.collect::<Result<_>>()?,
@@ -173,7 +174,9 @@ fn route(listing: &Listing) -> Result<Route> {
             is_large: listing.entries.len() > LARGE_FOLDER,
         },
         Container::Distant(distant) => distant.route.clone(),
-        Container::Zip(_) | Container::Tar(_) => bail!("a client opens no archive"),
+        Container::Zip(_) | Container::Tar(_) | Container::Arrays(_) => {
+            bail!("a client opens no archive")
+        }
     })
 }
 
@@ -216,8 +219,14 @@ fn found(finding: Finding, unit: &Unit) -> Result<Found> {
 fn listing(contents: Contents, unit: &Unit) -> Result<Listing> {
     let (outer, archive) = (&unit.listing, &unit.listing.entries[unit.leader.entry]);
     let entries = contents.entries.into_iter();
-    let entries =
-        entries.map(|(name, size)| Entry::new(name, size, archive.version, Origin::Listed));
+    let entries = entries.map(|(name, size, position)| {
+        Entry::new(
+            name,
+            size,
+            archive.version,
+            position.map_or(Origin::Listed, Origin::Ecg),
+        )
+    });
     let distant = Distant {
         route: Route::Within {
             path: contents.path.clone(),

@@ -39,6 +39,7 @@ impl Partition {
             sample_rate_hz: self.options.sample_rate_hz,
             units: self.options.units,
             lead_order: self.options.lead_order,
+            dataset: self.options.dataset,
             deidentify: host.key(self.options.key_check.as_deref())?,
             ..IngestOptions::default()
         };
@@ -161,7 +162,7 @@ fn contents(listing: &Listing) -> Contents {
     Contents {
         path: listing.path.clone(),
         entries: entries
-            .map(|entry| (entry.name.clone(), entry.size))
+            .map(|entry| (entry.name.clone(), entry.size, entry.position()))
             .collect(),
         companions: companions.collect(),
         csv_params: listing.surroundings.csv_params.as_deref().map(Into::into),

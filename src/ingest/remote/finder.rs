@@ -10,6 +10,7 @@ use object_store::path::Path;
 use super::Route;
 use crate::ingest::Setup;
 use crate::ingest::archive::unpack;
+use crate::ingest::arrays::{self, Arrays};
 use crate::ingest::listing::{Container, Listing, Surroundings};
 use crate::ingest::source::{bucket_entry, list_disk};
 use crate::runtime::wait;
@@ -119,7 +120,12 @@ impl Finder<'_> {
     fn unpack(&self, outer: &Route, archive: &str) -> Result<ByPath> {
         let (outer, _) = self.find(outer)?;
         let entry = position(&outer, archive).context("its archive has disappeared")?;
-        let unpacked = unpack(&outer.open(entry)?, &outer, entry)?;
+        let file = outer.open(entry)?;
+        let unpacked = match arrays::open(&file, &outer, entry)? {
+            Some(Arrays::Many(ecgs)) => Some(ecgs),
+            Some(Arrays::One(_)) => None,
+            None => unpack(&file, &outer, entry)?,
+        };
         let folders = unpacked.context("its archive is no longer one")?.folders;
         let by_path = |folder: Listing| (folder.path.clone(), Arc::new(folder));
         Ok(folders.into_iter().map(by_path).collect())

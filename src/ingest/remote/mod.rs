@@ -35,6 +35,7 @@ struct Options {
     sample_rate_hz: Option<f64>,
     units: Option<String>,
     lead_order: Option<Vec<String>>,
+    dataset: Option<String>,
     key_check: Option<String>,
 }
 
@@ -90,8 +91,8 @@ enum Finding {
 #[derive(Serialize, Deserialize)]
 struct Contents {
     path: String,
-    /// Names and sizes, in order.
-    entries: Vec<(String, u64)>,
+    /// Names, sizes and the positions of ECGs in arrays, in order of name.
+    entries: Vec<(String, u64, Option<u64>)>,
     /// The entries that each header names.
     companions: HashMap<usize, Vec<usize>>,
     csv_params: Option<Vec<u8>>,

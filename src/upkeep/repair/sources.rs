@@ -191,6 +191,7 @@ impl Mending {
                         hints: 0,
                         needs: Vec::new(),
                         archives: Vec::new(),
+                        readers: None,
                     };
                     rows.insert(path.to_owned(), row);
                 }
