@@ -5,6 +5,7 @@ mod packing;
 mod record;
 mod segments;
 mod signal_file;
+mod words;
 
 use self::header::{Header, base_name, field_lines};
 use self::record::Record;
@@ -131,7 +132,7 @@ fn read_single(source: &Source, header: &Header, mut draft: Draft) -> Result<Rec
         let signal = &header.signals[k];
         let as_stored = is_whole && signal.skew == 0 && signal.per_frame == per_frame;
         if let (Some(stated), Samples::Counts(counts), true) = (signal.checksum, samples, as_stored)
-            && checksum(counts, signal.packing.missing()) != stated
+            && words::checksum(counts, signal.packing.missing()) != stated
         {
             damaged.push(channel.label.as_str());
         }
@@ -147,11 +148,4 @@ fn read_single(source: &Source, header: &Header, mut draft: Draft) -> Result<Rec
     } else {
         rates.stream(draft, rate_hz, num_samples, record)
     }
-}
-
-fn checksum(counts: &[i32], missing: i32) -> u16 {
-    let stored = counts
-        .iter()
-        .map(|&n| if n == Samples::MISSING { missing } else { n });
-    stored.fold(0, i32::wrapping_add) as u16
 }

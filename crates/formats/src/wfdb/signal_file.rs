@@ -114,7 +114,9 @@ impl SignalFile {
         let from = self.offset + first / group_samples * group_bytes;
         let to = self.offset + end.div_ceil(group_samples) * group_bytes;
         let bytes = self.file.read(from..to.min(self.file.size()))?;
-        if self.packing == Packing::Little16 {
+        if self.packing == Packing::Little16 && width == self.per_frame.len() && width > 1 {
+            return Ok(super::words::split(&bytes, width));
+        } else if self.packing == Packing::Little16 {
             let count = |word: [u8; 2]| i16::from_le_bytes(word).into();
             return Ok(self.deinterleave(bytes.as_chunks().0, count));
         }
