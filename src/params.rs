@@ -36,16 +36,22 @@ pub fn apply_preset(params: &mut Params, name: &str) -> crate::Result<()> {
 
 /// Applies a TOML file, or BRAVEHEART's `Annoparams.csv` or `Qualparams.csv`.
 pub fn apply_params_file(params: &mut Params, path: &std::path::Path) -> crate::Result<()> {
-    let text = crate::text::read(path)?;
+    let text = crate::text::read(path)?
+        .replace("\r\n", "\n")
+        .replace('\r', "\n");
+    if text.trim().is_empty() {
+        return Err(Error::Usage(format!("{} is empty", path.display())));
+    }
     let first = text
         .lines()
         .map(str::trim)
         .find(|line| !line.is_empty() && !line.starts_with('#'))
         .unwrap_or("[]");
     let is_toml = first.starts_with('[')
-        || first
-            .find(['=', ',', ';', '\t'])
-            .is_some_and(|at| first[at..].trim_start().starts_with('='));
+        || stated_delimiter(first).is_none()
+            && first
+                .find(['=', ',', ';', '\t'])
+                .is_some_and(|at| first[at..].trim_start().starts_with('='));
     let applied = if is_toml {
         apply_toml(params, &text)
     } else {
@@ -143,21 +149,31 @@ fn apply_toml(params: &mut Params, text: &str) -> Result<()> {
     Ok(())
 }
 
+/// Excel takes the delimiter from a first line such as `sep=;`.
+fn stated_delimiter(line: &str) -> Option<char> {
+    line.trim_matches('"').strip_prefix("sep=")?.chars().next()
+}
+
 /// BRAVEHEART ignores a row with an unknown name. That hides typing errors, so
 /// here it is refused.
 fn apply_csv(params: &mut Params, text: &str) -> Result<()> {
-    let delimiter = [';', '\t']
-        .into_iter()
-        .find(|mark| text.lines().next().is_some_and(|line| line.contains(*mark)))
-        .unwrap_or(',');
+    let mut rows = text.lines().filter(|line| !line.trim().is_empty());
+    let first = rows.find(|line| !line.starts_with('#')).unwrap_or_default();
+    let used = [';', '\t'].into_iter().find(|mark| first.contains(*mark));
+    let delimiter = stated_delimiter(first).or(used).unwrap_or(',');
     for (line, number) in text.lines().zip(1..) {
         let fields: Vec<_> = line
             .split(delimiter)
             .map(|field| field.trim().trim_matches(['"', '\'']))
             .collect();
         let name = fields[0];
-        if name.is_empty() || name.starts_with('#') {
+        if fields.iter().all(|field| field.is_empty())
+            || name.starts_with('#')
+            || stated_delimiter(line).is_some()
+        {
             continue;
+        } else if name.is_empty() {
+            bail!("line {number} has a value but no name in its first cell");
         }
         // With semicolons between fields, a comma is a decimal one.
         let field = |k: usize| fields.get(k).copied().unwrap_or_default().replace(',', ".");
@@ -178,4 +194,28 @@ fn apply_csv(params: &mut Params, text: &str) -> Result<()> {
         applied.map_err(|error| anyhow!("line {number}: {error:#}"))?;
     }
     Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn read(text: &str) -> crate::Result<Vec<(&'static str, String)>> {
+        let (file, mut params) = (tempfile::NamedTempFile::new().unwrap(), Params::default());
+        std::fs::write(&file, text).unwrap();
+        apply_params_file(&mut params, file.path()).map(|()| params.entries())
+    }
+
+    #[test]
+    fn a_file_that_was_saved_again_gives_the_same_parameters_or_its_fault() {
+        let clean = read("maxBPM,140\npkthresh,92.5\n").unwrap();
+        for text in [
+            "maxBPM,140\rpkthresh,92.5",
+            "sep=|\r\nmaxBPM|140\r\npkthresh|92.5\r\n|",
+            "# ours\nmaxBPM;140\npkthresh;92,5",
+        ] {
+            assert_eq!(read(text).unwrap(), clean, "{text}");
+        }
+        assert!(read("\n").is_err() && read(",140").is_err());
+    }
 }

@@ -9,7 +9,7 @@ const DELIMITERS: [u8; 4] = [b'|', b'\t', b';', b','];
 
 pub(super) fn read(text: &str) -> Result<UserTable> {
     if text.bytes().take(1024).any(|byte| byte == 0) {
-        bail!("it is neither CSV, a workbook nor Parquet");
+        bail!("it holds NUL bytes, and is neither CSV, a workbook nor Parquet");
     }
     let text = text.replace("\r\n", "\n");
     let text = if text.contains('\n') {

@@ -99,6 +99,21 @@ fn a_column_that_stays_text_is_explained() {
 }
 
 #[test]
+fn what_a_spreadsheet_leaves_behind_is_pointed_out() {
+    assert!(
+        typed("died_on\n44269\n44190")
+            .1
+            .contains("a spreadsheet's dates")
+    );
+    assert!(
+        typed("id,n\na,1\nTotal,1")
+            .1
+            .contains("line 3 begins with 'Total'")
+    );
+    assert_eq!(typed("days,date\n44269,12").1, "");
+}
+
+#[test]
 fn a_quote_may_span_lines_but_not_swallow_rows() {
     assert_eq!(
         parse("a,b\n1,\"x\n\"\"y\"\"\"\n2,5\" nail\n")

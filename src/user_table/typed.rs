@@ -12,6 +12,11 @@ use super::dates::doubt;
 use super::numbers::looks_like_number;
 use super::{Column, UserTable};
 
+/// The first cell of a spreadsheet's row of sums.
+const TOTALS: [&str; 5] = ["total", "totals", "grand total", "sum", "summe"];
+/// The years 1927 to 2064, in days since 1899-12-30.
+const SERIAL_DAYS: std::ops::Range<f64> = 10_000.0..60_000.0;
+
 impl UserTable {
     /// The typed rows. A column that stays text although it looks like numbers or dates gets a notice.
     pub fn typed(&mut self) -> Result<RecordBatch> {
@@ -21,7 +26,19 @@ impl UserTable {
                 self.notices.extend(column.why_text(&self.lines));
                 String::array(column.cells.clone())
             });
+            self.notices.extend(column.serial_dates());
             named.push((&column.name, array, true));
+        }
+        let last = self
+            .columns
+            .first()
+            .and_then(|column| column.cells.last()?.as_deref());
+        let is_total =
+            |cell: &&str| TOTALS.contains(&cell.trim_end_matches(':').to_lowercase().as_str());
+        if let Some((cell, line)) = last.filter(is_total).zip(self.lines.last()) {
+            self.notices.push(format!(
+                "line {line} begins with '{cell}', but is read as a row like the others"
+            ));
         }
         Ok(RecordBatch::try_from_iter_with_nullable(named)?)
     }
@@ -73,6 +90,26 @@ impl Column {
                     .map(bool::array)
             })
             .or_else(dates)
+    }
+
+    /// A notice if it is named like dates, and holds the numbers by which spreadsheets count days.
+    fn serial_dates(&self) -> Option<String> {
+        let words = Vec::from_iter(self.name.split(|c: char| !c.is_alphanumeric()));
+        let is_named = self.name.contains("date")
+            || matches!(
+                words[..],
+                [.., "dob" | "dod" | "datum"] | [_, .., "on" | "at"]
+            );
+        self.values().next().filter(|_| is_named)?;
+        let number = self.number_parser();
+        let is_serial = |(_, cell)| number(cell).is_some_and(|days| SERIAL_DAYS.contains(&days));
+        self.values().all(is_serial).then(|| {
+            format!(
+                "the column `{}` is read as numbers, which look like a spreadsheet's dates; format it \
+                 as dates and save the file again",
+                self.name
+            )
+        })
     }
 
     fn why_text(&self, lines: &[u64]) -> Option<String> {
