@@ -83,6 +83,7 @@ impl Lake {
         let changed = amend_ecgs(&mut lake, &stored, coarsened)?;
         remove_analyses(&mut lake, &changed)?;
         lake.commit()?;
+        lake.delete_set_aside(observer)?;
         Ok(changed.len())
     }
 }

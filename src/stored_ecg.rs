@@ -94,7 +94,10 @@ impl StoredEcg {
         }
         let subject = ecglake_figures::Subject {
             title: &title,
-            ecg: &self.segment.ecg()?,
+            ecg: &match kind {
+                Kind::Paper => self.segment.ecg()?,
+                _ => self.segment.ecg_to_analyze(&self.own_params()?)?,
+            },
             // The paper shows what was recorded, whatever is wrong with the `.anno` file.
             params: &if kind == Kind::Paper {
                 self.params.clone()

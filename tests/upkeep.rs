@@ -273,3 +273,65 @@ fn delete_counts_patients_and_says_why_nothing_matched() {
     scratch.ok(delete).says("1 ECGs deleted, of 1 patient\n");
     scratch.ok(delete).says("no ECG meets");
 }
+
+#[test]
+fn a_job_merges_earlier_increments_without_disturbing_readers() {
+    let scratch = Scratch::new();
+    scratch.ok("simulate --to ecgs --count 9 --sample-rate 100");
+    scratch.ok("run ecgs --batch-size 1");
+    let path = scratch.path("lake");
+    let files = |table: &str| files_under(&path.join(table)).len();
+    assert_eq!([files("signals"), files("results")], [9, 9]);
+    let before = contents(&path);
+    let lake = ecglake::Lake::open(path.to_str().unwrap()).unwrap();
+    let session = lake.session(&Default::default()).unwrap();
+
+    let damaged = files_under(&path.join("beats")).remove(0);
+    let intact = std::fs::read(&damaged).unwrap();
+    tamper(&damaged);
+    scratch.ok("run ecgs").says("is damaged");
+    assert_eq!(
+        ["signals", "ecgs", "results", "beats"].map(files),
+        [1, 1, 1, 9]
+    );
+    std::fs::write(damaged, intact).unwrap();
+    assert_eq!(contents(&path), before);
+    scratch.ok("verify");
+    let rows = session
+        .sql("select hr from results join ecgs using (ecg_id)")
+        .unwrap();
+    assert_eq!(
+        rows.map(|batch| batch.unwrap().num_rows()).sum::<usize>(),
+        9
+    );
+
+    scratch.ok("delete --where `source_path like '%0.hea'`");
+    let copies = ["signals", "ecgs", "files", "results", "index"];
+    assert_eq!(
+        copies.map(|table| files(&format!("_lake/copies/{table}"))),
+        [0; 5]
+    );
+}
+
+#[test]
+fn a_withdrawal_is_lifted_for_the_files_that_are_named() {
+    let scratch = Scratch::with_ecgs(3);
+    let mut tar = scratch.program("/bin/sh");
+    tar.args([
+        "-c",
+        "cd ecgs && tar cf a.tar sim000001.* sim000002.* && rm sim00000[12].*",
+    ]);
+    Outcome::of(tar).exits(0);
+    scratch.ok("run ecgs");
+    let before = contents(&scratch.path("lake"));
+    scratch.ok("delete --where `source_path not like '%2.hea'`");
+    scratch
+        .ok("run ecgs/a.tar --reinstate")
+        .says("reinstated: 1");
+    scratch.ok("run ecgs").says("2 withdrawn");
+    assert_eq!(scratch.count("ecgs"), 2);
+    scratch.ok("run ecgs/sim000000.hea --reinstate");
+    assert_eq!(contents(&scratch.path("lake")), before);
+    assert!(files_under(&scratch.path("lake/_lake/withdrawn")).is_empty());
+    scratch.ok("verify");
+}

@@ -174,6 +174,7 @@ fn analyze(
         forget_errors(lake, &place, chosen.as_ref())?;
     }
     lake.commit()?;
+    lake.merge_increments(Table::per_run(), Some(&place), observer)?;
 
     let is_outcome = |part: &Part| {
         [Table::QUALITY, Table::Errors]

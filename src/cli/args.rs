@@ -161,6 +161,9 @@ pub(super) struct IngestArgs {
     /// Read unchanged files again too, as after a release that corrects a reader
     #[arg(long)]
     pub reread: bool,
+    /// Take back the deleted ECGs that are in these sources. Name only their files
+    #[arg(long)]
+    pub reinstate: bool,
     /// A table that supplies patient_id, age_years, sex and acquired_at.
     /// Its column `file` is the end of a path, with or without the extension
     #[arg(long, value_name = "TABLE")]

@@ -130,6 +130,7 @@ impl IngestArgs {
             lead_order: self.lead_order.as_ref().map(leads),
             retry_errors: job.retry_errors,
             reread: self.reread,
+            reinstate: self.reinstate,
             dataset: self.dataset.clone(),
             metadata: self.metadata.clone(),
             metadata_map: self.metadata_map.clone(),

@@ -169,5 +169,10 @@ pub(super) fn delete(
     }
     let deleted = Lake::open(&args.lake.lake)?.delete(ids, console)?;
     console.report(format!("{deleted} ECGs deleted, {owners}\n"));
+    if deleted > 0 {
+        console.tell(
+            "Their files are not ingested again, unless you name them to `ecglake run --reinstate`",
+        );
+    }
     Ok(Done::Fully)
 }

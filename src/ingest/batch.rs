@@ -34,6 +34,8 @@ pub(super) struct Changes {
     pub outdated: HashSet<String>,
     /// Archives whose ECGs were all withdrawn.
     pub emptied: HashSet<String>,
+    /// The hashes of ECGs that are no longer withdrawn.
+    pub lifted: HashSet<String>,
 }
 
 pub(super) struct Batch {
@@ -154,6 +156,11 @@ impl Changes {
             annotated.remove(&new.ecg_id);
         }
         remove_analyses(lake, &annotated)?;
+        let lifted = Among {
+            column: "hash",
+            values: &self.lifted,
+        };
+        lake.remove_rows(Table::Withdrawn, lifted)?;
         lake.remove_files(&self.outdated)
     }
 

@@ -237,6 +237,10 @@ impl<'a> Job<'a> {
         let held = unit.held();
         let files = unit.entries().count() as u64;
         let verdict = match found {
+            Found::Ecg(ecg) if self.is_withdrawn(&ecg) && self.setup.options.reinstate => {
+                self.reinstate(&ecg);
+                Some(self.enter_ecg(*ecg, &unit)?)
+            }
             Found::Ecg(ecg) if self.is_withdrawn(&ecg) => None,
             Found::Ecg(ecg) => Some(self.enter_ecg(*ecg, &unit)?),
             Found::Archive(archive) => Some(self.enter_archive(archive, &unit)?),
@@ -307,6 +311,15 @@ impl<'a> Job<'a> {
                 Verdict::new(Status::Archive)
             }
         })
+    }
+
+    /// Lifts the withdrawal in the commit that stores the ECG.
+    fn reinstate(&mut self, ecg: &Ecg) {
+        let former = ecg.clues.former.iter().map(|former| &former.ecg_id);
+        for id in former.chain([&ecg.row.ecg_id]) {
+            self.batch.changes.lifted.extend(self.ledger.lift(id));
+        }
+        self.summary.reinstated += 1;
     }
 
     fn is_withdrawn(&self, ecg: &Ecg) -> bool {

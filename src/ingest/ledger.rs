@@ -240,6 +240,11 @@ impl Ledger {
         !self.stored.is_empty()
     }
 
+    /// Forgets that the ECG is withdrawn, and gives the hash that stood for it.
+    pub fn lift(&mut self, ecg_id: &str) -> Option<String> {
+        self.withdrawn.take(&tombstone(ecg_id))
+    }
+
     pub fn is_withdrawn(&self, ecg_id: &str) -> bool {
         !self.withdrawn.is_empty() && self.withdrawn.contains(&tombstone(ecg_id))
     }

@@ -27,7 +27,7 @@ use anyhow::{Result, bail};
 use crate::amend::has_exact_ages;
 use crate::error::usage;
 use crate::lake::rows::Status;
-use crate::lake::table::Table;
+use crate::lake::table::{Origin, Table};
 use crate::lake::writer::{BATCH_SIZE, Writer};
 use crate::privacy::{Key, short};
 use crate::{Error, Lake, Observer};
@@ -55,6 +55,8 @@ pub struct IngestOptions {
     /// Read every file, even if it has not changed. One that was read with hints is
     /// read again only with hints.
     pub reread: bool,
+    /// Ingest the ECGs in the sources even if they were deleted, and lift their withdrawal.
+    pub reinstate: bool,
     /// The path or URL of a table that supplies `patient_id`, `age_years`, `sex` and `acquired_at`.
     /// Its column `file` is the end of a path, with or without the extension.
     pub metadata: Option<String>,
@@ -192,6 +194,8 @@ impl Lake {
                  `ecglake coarsen-ages` rounds them down.",
             );
         }
+        let tables = Table::all().filter(|table| table.origin() == Origin::Sources);
+        lake.merge_increments(tables.chain([Table::Errors]), None, observer)?;
         Ok(job::Job::new(lake, setup, supply, &sources, observer)?.run()?)
     }
 }

@@ -149,7 +149,9 @@ impl Draft {
             .collect();
         let is_unchanged = |entry: usize, known: &Known| {
             let is_retried = setup.options.retry_errors
-                && matches!(known.status, Status::Failed | Status::Archive);
+                && matches!(known.status, Status::Failed | Status::Archive)
+                // Withdrawn members have no rows that would tell of them.
+                || setup.options.reinstate && known.status == Status::Archive;
             // Flags cannot change what a file that was read without any gave.
             let own = &listing.entries[entry];
             let is_of_arrays = own.position().is_some() || has_array_extension(&own.name);

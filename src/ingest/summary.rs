@@ -22,6 +22,8 @@ pub struct IngestSummary {
     pub skipped: u64,
     /// Could not be read, and have a row in `errors`.
     pub failed: u64,
+    /// How many deleted ECGs were taken back.
+    pub reinstated: u64,
     /// How many changed files replaced their old ECG.
     pub replaced: u64,
     /// How many of the unchanged files had failed.
@@ -129,6 +131,7 @@ impl std::fmt::Display for IngestSummary {
                 self.misread,
                 "Files whose stored samples are as release 0.1 misread them (--reread replaces those)",
             ),
+            (self.reinstated, "Deleted ECGs that were reinstated"),
             (self.corrected, "Stored ECGs whose metadata was corrected"),
             (
                 self.conflicting_duplicates,

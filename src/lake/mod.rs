@@ -2,6 +2,7 @@
 
 pub(crate) mod ecgs;
 pub(crate) mod files;
+mod merging;
 pub(crate) mod monitoring;
 pub(crate) mod remote;
 pub(crate) mod reviews;

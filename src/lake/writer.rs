@@ -4,6 +4,7 @@ use std::ops::{Deref, DerefMut};
 use std::sync::Arc;
 
 use anyhow::Result;
+use ecglake_storage::salvage::{DAMAGED, delete_set_aside};
 use ecglake_storage::writer as storage;
 pub(crate) use ecglake_storage::writer::{BATCH_SIZE, COMMIT_INTERVAL};
 
@@ -49,6 +50,16 @@ impl Writer {
     /// Leaves the parts in the staging folder.
     pub fn into_staged(self) -> Vec<Part> {
         self.files.into_staged()
+    }
+
+    /// Deletes what `repair` has set aside, which may hold what the lake no longer may.
+    pub fn delete_set_aside(&self, observer: &dyn Observer) -> Result<()> {
+        if delete_set_aside(&self.store)? > 0 {
+            observer.notice(&format!(
+                "The files that `repair` had set aside in {DAMAGED} are deleted too"
+            ));
+        }
+        Ok(())
     }
 
     /// Commits and applies the changes, with the table `runs` brought up to date.

@@ -157,6 +157,9 @@ fn monitor(
         settings.store_params(lake)?;
         lake.commit()?;
     }
+    if !is_upgrade {
+        lake.merge_increments([Table::Fragments, Table::RhythmBeats], None, observer)?;
+    }
     let measured = measure(lake, &settings, is_upgrade, chosen, options, observer)?;
     let kept_as = is_upgrade
         .then(|| upgrade::swap(lake, &stored))

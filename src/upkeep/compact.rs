@@ -8,7 +8,6 @@ use crate::lake::manifest::Part;
 use crate::lake::signals::PART_BYTES;
 use crate::lake::table::Table;
 use crate::lake::writer::Writer;
-use crate::observer::carry_on;
 use crate::{Lake, Observer};
 
 /// How many files the tables had before and after [`Lake::compact`].
@@ -36,12 +35,7 @@ impl Lake {
             Some(groups.iter().map(|group| group.len() as u64).sum()),
         );
         for group in groups {
-            let keep = |batch| carry_on(observer).map(|()| batch);
-            if group[0].is_of(Table::Signals) {
-                lake.rewrite_signals(&group, keep)?;
-            } else {
-                lake.rewrite(&group, keep)?;
-            }
+            lake.merge(&group, observer)?;
             lake.commit()?;
             observer.advance(group.len() as u64);
         }

@@ -2,8 +2,6 @@
 
 use std::collections::HashSet;
 
-use ecglake_storage::salvage::{DAMAGED, delete_set_aside};
-
 use crate::lake::edit::Among;
 use crate::lake::parquet::texts;
 use crate::lake::rows::{WITHDRAWN, tombstone};
@@ -39,10 +37,8 @@ impl Lake {
         lake.append(Table::Withdrawn.name(), &WITHDRAWN.batch(&tombstones))?;
         carry_on(observer)?;
         lake.commit()?;
-        if !ids.is_empty() && delete_set_aside(&lake.store)? > 0 {
-            observer.notice(&format!(
-                "The files that `repair` had set aside in {DAMAGED} are deleted too"
-            ));
+        if !ids.is_empty() {
+            lake.delete_set_aside(observer)?;
         }
         Ok(ids.len())
     }

@@ -1,6 +1,7 @@
 //! Second copies of the newest manifest and of the tables that nothing can make again.
 //!
 //! They are written after a commit and only `repair` reads them, so a missing copy is no fault.
+//! The folder also holds [merged parts](Manifest::merged) for a while.
 
 use std::collections::{BTreeSet, HashMap};
 
@@ -76,7 +77,7 @@ impl Copies {
         let mut damaged = self.manifests(store)?;
         damaged.retain(|(_, stored)| stored.parse().is_err());
         let mut damaged = Vec::from_iter(damaged.into_iter().map(|(path, _)| path));
-        for part in &manifest.parts {
+        for part in manifest.parts.iter().chain(&manifest.merged) {
             let copy = copy_of(&part.path);
             if self.0.contains(&copy)
                 && store.matches(&copy, part.bytes, &part.checksum)? == Some(false)
@@ -85,6 +86,17 @@ impl Copies {
             }
         }
         Ok(damaged)
+    }
+
+    /// Copies parts as they are. On disk no byte is written.
+    pub fn link(&mut self, store: &Store, parts: &[Part]) -> Result<()> {
+        let pairs = Vec::from_iter(
+            parts
+                .iter()
+                .map(|part| (part.path.clone(), copy_of(&part.path))),
+        );
+        self.0.extend(pairs.iter().map(|(_, copy)| copy.clone()));
+        store.copy(&pairs)
     }
 
     pub fn delete(&mut self, store: &Store, copies: &[String]) -> Result<()> {
@@ -99,7 +111,13 @@ impl Copies {
         manifest: &Manifest,
         tables: &[Declaration],
     ) -> Result<()> {
-        let wanted = wanted(manifest, tables);
+        let mut wanted = wanted(manifest, tables);
+        wanted.extend(
+            manifest
+                .merged
+                .iter()
+                .map(|part| (copy_of(&part.path), part)),
+        );
         let is_stale = |copy: &&String| version_of(copy).is_none() && !wanted.contains_key(*copy);
         let stale = Vec::from_iter(self.0.iter().filter(is_stale).cloned());
         self.delete(store, &stale)

@@ -36,6 +36,10 @@ pub struct Manifest {
     #[serde(default)]
     pub schemas: BTreeMap<String, String>,
     pub parts: Vec<Part>,
+    /// Parts that a job has merged, of which copies stay for the readers of earlier commits.
+    /// Each goes with the next part that leaves its folder, so that it keeps no deleted row.
+    #[serde(default)]
+    pub merged: Vec<Part>,
     /// The files that this commit took out, which may not be deleted yet.
     ///
     /// Format 1 requires the name `removed`. Without it, even a program of that format which

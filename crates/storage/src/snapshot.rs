@@ -14,6 +14,7 @@ use object_store::{
 };
 
 use crate::checksums::Checked;
+use crate::copies::copy_of;
 use crate::error::{Error, VANISHED};
 use crate::manifest::{Manifest, staged};
 use crate::store::{Store, unless_missing};
@@ -98,6 +99,10 @@ impl Parts {
             newest.version != self.version
                 && !newest.parts.iter().any(|part| part.path == path.as_ref())
         });
+        if replaced && let Some(found) = unless_missing(read(copy_of(path.as_ref()).into()).await)?
+        {
+            return Ok(found);
+        }
         let cause: Box<dyn std::error::Error + Send + Sync> = if replaced {
             format!("{path} {VANISHED}").into()
         } else {

@@ -43,6 +43,8 @@ pub struct Writer {
     pub(crate) keys: Keys,
     tables: &'static [Declaration],
     copies: Copies,
+    /// What the next commit adds to its manifest's `merged`.
+    merged: Vec<Part>,
     /// Whether the next commit publishes a manifest even if no part has changed.
     pub(crate) must_commit: bool,
     /// The last commit of another writer.
@@ -90,6 +92,7 @@ impl Writer {
             keys: Keys::default(),
             tables,
             copies,
+            merged: Vec::new(),
             must_commit: false,
             lock,
         }
@@ -179,6 +182,18 @@ impl Writer {
         self.store.copy(&copies)
     }
 
+    /// Lets those who are reading the lake go on with the parts that have been replaced so far.
+    /// All their rows must still be in the lake.
+    pub fn keep_replaced_for_readers(&mut self) -> Result<()> {
+        let staying: HashSet<_> = self.next.parts.iter().map(|part| &part.path).collect();
+        let stored = self.snapshot.manifest.parts.iter();
+        self.merged = stored
+            .filter(|part| !staying.contains(&part.path))
+            .cloned()
+            .collect();
+        self.copies.link(&self.store, &self.merged)
+    }
+
     /// Commits and applies the changes, if there are any.
     pub fn commit(&mut self) -> Result<()> {
         ensure!(
@@ -209,6 +224,13 @@ impl Writer {
         };
         let added = only_in(&self.next, &last);
         self.next.removed = only_in(&last, &self.next);
+        let changed: HashSet<_> = (self.next.removed.iter())
+            .filter_map(|path| Some(path.rsplit_once('/')?.0))
+            .collect();
+        self.next
+            .merged
+            .retain(|part| !changed.contains(part.folder()));
+        self.next.merged.append(&mut self.merged);
         let moves: Vec<_> = added
             .into_iter()
             .map(|path| (staged(&path), path))
