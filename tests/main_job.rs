@@ -4,6 +4,32 @@ use crate::support::folders::{TABLES, batches, contents};
 use crate::support::*;
 
 #[test]
+fn rounded_median_beats_take_less_space_and_change_no_measurement() {
+    let scratch = Scratch::with_ecgs(40);
+    scratch.ok("run ecgs");
+    scratch.ok("analyze --run small --set round_medians=1");
+    for table in ["results", "quality", "findings", "lead_waves"] {
+        let rows = |run| scratch.rows(&format!("select * from \"{run}\".{table} order by 1, 2, 3"));
+        assert_eq!(rows("small"), rows("default"), "{table}");
+    }
+    let lead = |run| {
+        format!(
+            "select unnest(v2) as mv from (select v2 from \"{run}\".medians order by ecg_id limit 1)"
+        )
+    };
+    let [exact, small] = ["default", "small"].map(|run| scratch.column(&lead(run)));
+    let rounded = exact.as_array().unwrap().iter();
+    let rounded = rounded.map(|mv| (mv.as_f64().unwrap() * 1e4).round() / 1e4);
+    assert!(small == Value::from_iter(rounded) && small != exact);
+    let bytes = |run| {
+        let files = files_under(&scratch.path(&format!("lake/medians/{run}")));
+        (files.iter().map(|file| file.metadata().unwrap().len())).sum::<u64>()
+    };
+    assert!(2 * bytes("small") < bytes("default"));
+    scratch.ok("verify");
+}
+
+#[test]
 fn the_examples_become_a_lake_that_sql_can_query() {
     let scratch = Scratch::new();
     scratch

@@ -39,6 +39,8 @@ pub struct MedianBeat {
     pub lacks_p_wave: bool,
     pub(crate) leads: LeadSet,
     vm: Vec<f64>,
+    /// Whether `round_medians` was set.
+    is_stored_rounded: bool,
 }
 
 impl MedianBeat {
@@ -61,6 +63,19 @@ impl MedianBeat {
             lacks_p_wave: false,
             leads,
             vm,
+            is_stored_rounded: false,
+        })
+    }
+
+    /// The beat to 0.1 µV, if its parameters ask that it be stored so.
+    #[doc(hidden)]
+    pub fn rounded(&self) -> Option<Self> {
+        // Adding 0 turns -0 into 0.
+        let round = |mv: &[f64]| Vec::from_iter(mv.iter().map(|mv| (mv * 1e4).round() / 1e4 + 0.0));
+        self.is_stored_rounded.then(|| Self {
+            leads: self.leads.map(round),
+            vm: round(&self.vm),
+            ..self.clone()
         })
     }
 
@@ -263,6 +278,7 @@ pub fn median_beat(
         rr_samples: usual_rr_samples(beats, signals.sample_rate_hz),
         adjustment: detection.adjustment,
         lacks_p_wave: false,
+        is_stored_rounded: params.round_medians,
         vm: leads.magnitude(),
         leads,
     })

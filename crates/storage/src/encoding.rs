@@ -9,7 +9,9 @@ use ::parquet::arrow::arrow_writer::{
 use ::parquet::arrow::{ArrowSchemaConverter, ArrowWriter};
 use ::parquet::basic::{Compression, Encoding, Type, ZstdLevel};
 use ::parquet::column::writer::ColumnCloseResult;
-use ::parquet::file::properties::{EnabledStatistics, WriterProperties, WriterPropertiesPtr};
+use ::parquet::file::properties::{
+    EnabledStatistics, WriterProperties, WriterPropertiesBuilder, WriterPropertiesPtr,
+};
 use ::parquet::file::writer::SerializedFileWriter;
 use ::parquet::schema::types::ColumnDescPtr;
 use anyhow::{Context, Result};
@@ -19,15 +21,20 @@ use bytes::Bytes;
 use rayon::prelude::*;
 
 use crate::lists;
+use crate::rounded::are_rounded;
 use crate::table::Content;
+
+fn common_properties() -> Result<WriterPropertiesBuilder> {
+    Ok(WriterProperties::builder()
+        .set_compression(Compression::ZSTD(ZstdLevel::try_new(1)?))
+        .set_offset_index_disabled(true)
+        .set_write_batch_size(8192))
+}
 
 /// Encodings that every Parquet reader in use understands.
 fn properties(schema: &SchemaRef, content: Content) -> Result<WriterProperties> {
-    let mut properties = WriterProperties::builder()
-        .set_compression(Compression::ZSTD(ZstdLevel::try_new(1)?))
+    let mut properties = common_properties()?
         .set_statistics_enabled(EnabledStatistics::Chunk)
-        .set_offset_index_disabled(true)
-        .set_write_batch_size(8192)
         .set_dictionary_enabled(false);
     for column in ArrowSchemaConverter::new().convert(schema)?.columns() {
         let path = column.path().clone();
@@ -67,6 +74,8 @@ struct FieldEncoder {
     /// Its first Parquet column.
     leaf: ColumnDescPtr,
     compression: Compression,
+    /// For median beats, where they are rounded.
+    with_dictionary: Option<ArrowRowGroupWriterFactory>,
 }
 
 /// A row group that belongs to no file yet.
@@ -88,7 +97,7 @@ impl Encoder {
         let (file, _) = ArrowWriter::try_new(sink, Arc::clone(&schema), Some(properties))?
             .into_serialized_writer()?;
         let fields = schema.fields().iter();
-        let fields = fields.map(|field| FieldEncoder::new(field, file.properties()));
+        let fields = fields.map(|field| FieldEncoder::new(field, file.properties(), content));
         Ok((Self(fields.collect::<Result<_>>()?), file))
     }
 
@@ -118,31 +127,41 @@ impl Encoder {
 }
 
 impl FieldEncoder {
-    fn new(field: &FieldRef, properties: &WriterPropertiesPtr) -> Result<Self> {
-        let alone = Schema::new([Arc::clone(field)]);
+    fn new(field: &FieldRef, properties: &WriterPropertiesPtr, content: Content) -> Result<Self> {
+        let alone = Arc::new(Schema::new([Arc::clone(field)]));
         let columns = ArrowSchemaConverter::new().convert(&alone)?;
-        let file = SerializedFileWriter::new(
-            std::io::sink(),
-            columns.root_schema_ptr(),
-            Arc::clone(properties),
-        )?;
+        let factory = |properties| {
+            let file =
+                SerializedFileWriter::new(std::io::sink(), columns.root_schema_ptr(), properties)?;
+            anyhow::Ok(ArrowRowGroupWriterFactory::new(&file, Arc::clone(&alone)))
+        };
+        let may_be_rounded = content == Content::Floats && field.data_type().is_nested();
+        let with_dictionary = may_be_rounded.then(|| {
+            let properties = common_properties()?.set_statistics_enabled(EnabledStatistics::None);
+            factory(Arc::new(properties.build()))
+        });
         let leaf = columns
             .columns()
             .first()
             .context("Parquet cannot hold an empty struct")?;
         Ok(Self {
             field: Arc::clone(field),
-            factory: ArrowRowGroupWriterFactory::new(&file, Arc::new(alone)),
+            factory: factory(Arc::clone(properties))?,
+            with_dictionary: with_dictionary.transpose()?,
             leaf: Arc::clone(leaf),
             compression: properties.compression(leaf.path()),
         })
     }
 
     fn encode(&self, arrays: &[&ArrayRef]) -> Result<Vec<Chunk>> {
-        if let Some((bytes, closed)) = lists::encode(arrays, &self.leaf, self.compression)? {
+        let with_dictionary = (self.with_dictionary.as_ref())
+            .filter(|_| are_rounded(arrays.iter().map(|array| array.as_ref())));
+        if with_dictionary.is_none()
+            && let Some((bytes, closed)) = lists::encode(arrays, &self.leaf, self.compression)?
+        {
             return Ok(vec![Chunk::Lists(bytes, closed)]);
         }
-        let mut writers = self.factory.create_column_writers(0)?;
+        let mut writers = (with_dictionary.unwrap_or(&self.factory)).create_column_writers(0)?;
         for array in arrays {
             for (leaf, writer) in compute_leaves(&self.field, array)?.iter().zip(&mut writers) {
                 writer.write(leaf)?;

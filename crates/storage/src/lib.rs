@@ -16,6 +16,7 @@ mod lock;
 pub mod manifest;
 pub mod observer;
 pub mod parquet;
+mod rounded;
 pub mod row_groups;
 pub mod runtime;
 pub mod salvage;

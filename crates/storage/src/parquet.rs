@@ -19,6 +19,7 @@ use object_store::{ObjectStore, ObjectStoreExt, path::Path};
 
 use crate::encoding::{Encoded, Encoder};
 use crate::manifest::Part;
+use crate::rounded::are_rounded;
 use crate::runtime::wait;
 use crate::snapshot::Snapshot;
 use crate::store::Upload;
@@ -26,7 +27,7 @@ use crate::table::Content;
 
 const ROW_GROUP_ROWS: usize = 1 << 17;
 const ROW_GROUP_BYTES: usize = 64 << 20;
-/// Median beats gain nothing from large row groups, which only hold memory.
+/// Unless they are rounded, median beats gain nothing from large row groups, which only hold memory.
 const LARGE_ROW_BYTES: usize = 16 << 10;
 /// Lets most footers be fetched in one request.
 pub const FOOTER_BYTES: usize = 512 << 10;
@@ -69,7 +70,8 @@ impl PartWriter {
             .sum::<usize>();
         self.gathered.push(batch.clone());
         let has_large_rows = self.gathered_bytes > LARGE_ROW_BYTES * self.gathered_rows;
-        let most_bytes = ROW_GROUP_BYTES / if has_large_rows { 8 } else { 1 };
+        let is_small = has_large_rows && !are_rounded(batch.columns().iter().map(AsRef::as_ref));
+        let most_bytes = ROW_GROUP_BYTES / if is_small { 8 } else { 1 };
         if self.gathered_bytes > most_bytes || self.gathered_rows >= ROW_GROUP_ROWS {
             self.flush()?;
         }

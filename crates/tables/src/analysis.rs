@@ -12,6 +12,7 @@ use ecglake_leads::Lead;
 use crate::{Columns, list};
 
 /// The analysis of a segment that begins at sample `start` of its recording.
+#[derive(Clone)]
 pub struct Analyzed {
     /// The first sample.
     pub start: i64,
@@ -148,6 +149,22 @@ pub static MEDIANS: LazyLock<Columns<Analyzed>> = LazyLock::new(|| {
         &row.analysis.fiducials
     })
 });
+
+/// One struct of [`MEDIANS`] per row, rounded where the parameters ask for that.
+pub fn stored_medians(rows: &[Option<&Analyzed>]) -> ArrayRef {
+    let round = |row: &Option<&Analyzed>| {
+        let median = (*row)?.analysis.median.rounded()?;
+        let mut row = (*row)?.clone();
+        row.analysis.median = median;
+        Some(row)
+    };
+    let rounded = Vec::from_iter(rows.iter().map(round));
+    let rows = rounded
+        .iter()
+        .zip(rows)
+        .map(|(own, row)| own.as_ref().or(*row));
+    Arc::new(MEDIANS.structs(&Vec::from_iter(rows)))
+}
 
 type OtherLead = (String, Vec<f64>);
 

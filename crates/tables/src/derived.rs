@@ -58,7 +58,7 @@ pub static MEDIANS: Derived = Derived {
     key: &[],
     is_complete: true,
     since_method: 1,
-    fill: |rows| Arc::new(analysis::MEDIANS.structs(rows)),
+    fill: analysis::stored_medians,
 };
 
 /// Whether the measurements can be trusted.

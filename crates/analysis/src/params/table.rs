@@ -178,6 +178,8 @@ declare! {
         "Measure the loops' shape: the columns from tcrt to best_qrs_signed_area, with the corrected TCRT. With 0 they are NULL";
     estimate_angle: bool, "angle_estimate_flag" = "1", "", Switch,
         "Estimate the QRS-T angle, which takes a network if there is no VCG. With 0 the columns of the estimate are NULL";
+    round_medians: bool, "round_medians" = "0", "", Switch,
+        "Store the median beats to 0.1 µV, which makes a run a third of the size. Every measurement is made before that, and stays the same";
     qrs_limits: Limits, "quality.qrs" = "60,200", "ms", MinMax, "Limits of the QRS duration";
     qt_limits: Limits, "quality.qt" = "250,700", "ms", MinMax, "Limits of the QT interval";
     tpqt_limits: Limits, "quality.tpqt" = "0.5,Inf", "", MinMax,
