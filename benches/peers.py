@@ -6,6 +6,7 @@ after the imports and a warm-up, which favours the peer.
 
 import base64
 import contextlib
+import functools
 import json
 import sys
 import time
@@ -35,6 +36,7 @@ SCHEMA = pa.schema(
 )
 
 Row = dict[str, Any]
+Signals = np.ndarray[Any, np.dtype[np.float64]]
 
 
 def read_wfdb(header: Path) -> Row:
@@ -112,33 +114,89 @@ def time_muse(source: Path, target: Path) -> Row:
     return clock(lambda paths: ingest(read_muse, paths, target), files)
 
 
+def in_memory(source: Path, work: Callable[[Signals, float], None]) -> Row:
+    """Times the work on each record's millivolts. What the peer fails on is left out."""
+    warnings.simplefilter("ignore")
+    costs = []
+    for header in sorted(source.rglob("*.hea")):
+        with contextlib.suppress(ArithmeticError, LookupError, ValueError):
+            record = wfdb.rdrecord(str(header.with_suffix("")))
+            leads = np.ascontiguousarray(record.p_signal.T)
+            wall_s, cpu_s = time.perf_counter(), time.process_time()
+            work(leads, record.fs)
+            costs.append((time.perf_counter() - wall_s, time.process_time() - cpu_s))
+    if len(costs) <= WARM_UP_ECGS:
+        raise SystemExit("the peer failed on nearly every record")
+    wall_s, cpu_s = map(sum, zip(*costs[WARM_UP_ECGS:], strict=True))
+    return {"ecgs": len(costs) - WARM_UP_ECGS, "wall_s": wall_s, "cpu_s": cpu_s}
+
+
 def time_neurokit(source: Path, _target: Path) -> Row:
-    """`ecg_process` on lead II, already in memory. Its failures are left out."""
+    """`ecg_process` on lead II."""
     import neurokit2  # type: ignore[import-untyped]
 
-    warnings.simplefilter("ignore")
+    return in_memory(source, lambda mv, hz: neurokit2.ecg_process(mv[1], hz))
 
-    def cost(header: Path) -> tuple[float, float] | None:
-        row = read_wfdb(header)
-        mv = (row["ii"] - row["ii_baseline"]) * row["ii_scale"]
-        wall_s, cpu_s = time.perf_counter(), time.process_time()
-        try:
-            neurokit2.ecg_process(mv, sampling_rate=row["sample_rate_hz"])
-        except (ArithmeticError, LookupError, ValueError):
-            return None
-        return time.perf_counter() - wall_s, time.process_time() - cpu_s
+
+def time_delineation(source: Path, _target: Path) -> Row:
+    """A band-pass on every lead, the beats of lead II, and the waves of every lead."""
+    from prominence_delineator import ProminenceDelineator  # type: ignore
+    from scipy.signal import butter, sosfiltfilt  # type: ignore
+    from sleepecg import detect_heartbeats  # type: ignore
+
+    @functools.cache
+    def tools(hz: float) -> tuple[Signals, Any]:
+        band = butter(2, [0.5, 40], "bandpass", fs=hz, output="sos")
+        return band, ProminenceDelineator(sampling_frequency=hz)
+
+    def delineate(mv: Signals, hz: float) -> None:
+        band, delineator = tools(hz)
+        leads = sosfiltfilt(band, mv)
+        beats = detect_heartbeats(leads[1], hz)
+        for lead in leads:
+            delineator.find_waves(lead, rpeaks=beats)
+
+    return in_memory(source, delineate)
+
+
+def time_beats(source: Path, _target: Path) -> Row:
+    """The beats of every lead."""
+    from sleepecg import detect_heartbeats  # type: ignore
+
+    def detect(mv: Signals, hz: float) -> None:
+        for lead in mv:
+            detect_heartbeats(lead, hz)
+
+    return in_memory(source, detect)
+
+
+def time_parsing(source: Path, _target: Path) -> Row:
+    """Reads each record into memory, and stores nothing."""
+    from ecgdatakit import FileParser  # type: ignore
+
+    warnings.simplefilter("ignore")
+    parser = FileParser()
+
+    def parse(headers: Sequence[Path]) -> None:
+        for header in headers:
+            with contextlib.suppress(Exception):
+                parser.parse(header)
 
     headers = sorted(source.rglob("*.hea"))
-    for header in headers[:WARM_UP_ECGS]:
-        cost(header)
-    costs = [found for found in map(cost, headers) if found]
-    if not costs:
-        raise SystemExit("NeuroKit2 failed on every record")
-    wall_s, cpu_s = map(sum, zip(*costs, strict=True))
-    return {"ecgs": len(costs), "wall_s": wall_s, "cpu_s": cpu_s}
+    # A peer that refused a whole set would look fast.
+    for header in headers[0], headers[-1]:
+        parser.parse(header)
+    return clock(parse, headers)
 
 
-JOBS = {"wfdb": time_wfdb, "muse": time_muse, "neurokit": time_neurokit}
+JOBS = {
+    "delineation": time_delineation,
+    "parsing": time_parsing,
+    "beats": time_beats,
+    "wfdb": time_wfdb,
+    "muse": time_muse,
+    "neurokit": time_neurokit,
+}
 
 if __name__ == "__main__":
     job, source, target = sys.argv[1:]

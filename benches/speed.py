@@ -17,7 +17,19 @@ import monitoring
 from timing import Timing, hardware, measure
 
 DATA_SETS = ["ptbxl500", "chapman"]
-PEER_PACKAGES = ["neurokit2", "wfdb", "pyarrow", "numpy"]
+HOLTER_SETS = ["mitdb", "mitdb_more"]
+# Start-up weighs as little as it does on an archive.
+HOLTER_COPIES = 4
+PEER_PACKAGES = [
+    "scipy",
+    "sleepecg",
+    "prominence-delineator",
+    "ecgdatakit",
+    "neurokit2",
+    "wfdb",
+    "pyarrow",
+    "numpy",
+]
 # 3 means that the job ran and some recordings failed.
 DONE = (0, 3)
 # A job that dropped more records than this allows would look fast for no merit.
@@ -32,9 +44,12 @@ class Comparison:
     ours: Timing
     peer_work: str
     peer: Timing
+    by_elapsed_time: bool = False
 
     def cells(self) -> list[str]:
-        ratio = self.peer.wall_ms / self.ours.wall_ms
+        ratio = self.peer.cpu_ms / self.ours.cpu_ms
+        if self.by_elapsed_time:
+            ratio = self.peer.wall_ms / self.ours.wall_ms
         return [
             self.our_work,
             *cost_cells(self.ours),
@@ -136,23 +151,39 @@ def size_mb(folder: Path) -> float:
     return sum(path.stat().st_size for path in files) / 1e6
 
 
+def compare_holters(bench: Bench, headers: list[Path]) -> Comparison:
+    source = stage(headers, bench.scratch / "holters", HOLTER_COPIES)
+    [ours] = bench.ours("run", source, HOLTER_COPIES * len(headers))
+    peer = bench.peer("beats", source / "0")
+    return Comparison("`run`, two-lead Holters", ours, "sleepecg, both leads", peer)
+
+
 def compare(
-    bench: Bench, headers: list[Path], least_ecgs: int, neurokit_records: int
+    bench: Bench,
+    headers: list[Path],
+    holters: list[Path],
+    least_ecgs: int,
+    peer_records: int,
 ) -> None:
     copies = math.ceil(least_ecgs / len(headers))
     count = copies * len(headers)
     source = stage(headers, bench.scratch / "wfdb", copies)
-    subset = stage(spread(headers, neurokit_records), bench.scratch / "subset")
+    subset = stage(spread(headers, peer_records), bench.scratch / "subset")
     muse = bench.scratch / "muse"
 
     run, *two = bench.ours("run", source, count, range(1, len(bench.cores[:2]) + 1))
-    neurokit = bench.peer("neurokit", subset)
-    rows = [Comparison("`run`", run, "NeuroKit2, one lead", neurokit)]
+    fastest, neurokit = (bench.peer(job, subset) for job in ["delineation", "neurokit"])
+    peer_work = "SciPy + sleepecg + prominence-delineator"
+    rows = [Comparison("`run`", run, peer_work, fastest)]
     run_mb = size_mb(bench.lake) - size_mb(bench.lake / "signals")
     alone = bench.in_memory(source)
-    rows.append(Comparison("The analysis alone", alone, "the same", neurokit))
+    rows.append(Comparison("The analysis alone", alone, "the same", fastest))
+    rows.append(Comparison("`run`", run, "NeuroKit2, one lead", neurokit))
 
-    [ours], peer = bench.ours("ingest", source, count), bench.peer("wfdb", source)
+    [ours] = bench.ours("ingest", source, count)
+    peer = bench.peer("parsing", source / "0")
+    rows.append(Comparison("`ingest`, WFDB", ours, "ecgdatakit, parsing alone", peer))
+    peer = bench.peer("wfdb", source / "0")
     rows.append(Comparison("`ingest`, WFDB", ours, "wfdb + pyarrow", peer))
     signals_mb, source_mb = size_mb(bench.lake / "signals"), size_mb(source)
 
@@ -161,16 +192,19 @@ def compare(
     peer_work = "ElementTree + base64 + pyarrow"
     rows.append(Comparison("`ingest`, MUSE XML", ours, peer_work, peer))
 
+    if holters:
+        rows.append(compare_holters(bench, holters))
     for ours in two:
-        rows.append(Comparison("`run`, two threads", ours, "one thread", run))
+        rows.append(Comparison("`run`, two threads", ours, "one thread", run, True))
 
     cost = ["ms per ECG (CPU)", "Peak MB"]
     heading = ["Our work", *cost, "Beside", *cost, "Ratio"]
     for cells in [heading, ["---"] * len(heading), *(row.cells() for row in rows)]:
         print("|", " | ".join(cells), "|")
     print(
-        f"\n{len(headers)} records, {copies} time(s) each; {neurokit.ecgs} for NeuroKit2. "
-        f"Ratios are of elapsed time, the fastest of {bench.repeats} run(s).",
+        f"\n{len(headers)} records, {copies} time(s) each; {fastest.ecgs} for the analysing peers. "
+        "Ratios are of processor time, but of elapsed time for two threads, "
+        f"in the fastest of {bench.repeats} run(s).",
         f"`signals` takes {signals_mb:.1f} MB, {signals_mb / source_mb:.1%} of "
         f"the {source_mb:.1f} MB of WFDB files, and the other tables {run_mb:.1f} MB.",
         hardware(),
@@ -196,7 +230,14 @@ def main() -> None:
         default=5000,
         help="repeat them up to this many; default: 5000",
     )
-    add("--neurokit-records", type=positive, default=100, help="default: 100")
+    add(
+        "--peer-records",
+        "--neurokit-records",
+        type=positive,
+        default=100,
+        help="so many for the peers that analyse; default: 100",
+    )
+    add("--no-monitor", action="store_true", help="leave out the table of `monitor`")
     add("--repeats", type=positive, default=3, help="runs of each job; default: 3")
     add("--check-usage", action="store_true", help=argparse.SUPPRESS)
     arguments = parser.parse_args()
@@ -212,9 +253,12 @@ def main() -> None:
     with tempfile.TemporaryDirectory(prefix="ecglake-bench-") as scratch:
         bench = Bench(Path(scratch), arguments.repeats)
         headers = spread(headers, arguments.records)
-        compare(bench, headers, arguments.ecgs, arguments.neurokit_records)
-    print()
-    monitoring.report(arguments.repeats)
+        folders = (arguments.data_dir / name for name in HOLTER_SETS)
+        holters = sorted(path for folder in folders for path in folder.glob("*.hea"))
+        compare(bench, headers, holters, arguments.ecgs, arguments.peer_records)
+    if not arguments.no_monitor:
+        print()
+        monitoring.report(arguments.repeats)
 
 
 if __name__ == "__main__":
