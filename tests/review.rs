@@ -106,6 +106,14 @@ fn the_cohort_agrees_with_sql_and_begins_with_the_worst() {
     assert!(flagged >= 2);
     assert_eq!(cohort["counts"]["flagged"], flagged);
     assert_eq!(cohort["counts"]["failed"], 1);
+    assert_eq!(
+        cohort["counts"]["usable"],
+        scratch.count("quality where usable")
+    );
+    assert_eq!(
+        cohort["counts"]["unusable"],
+        scratch.count("quality where not usable")
+    );
     let attrition =
         scratch.rows("select rule, flagged, only_reason, removed from attrition order by step");
     assert_eq!(cohort["attrition"], json!(attrition));
@@ -114,7 +122,7 @@ fn the_cohort_agrees_with_sql_and_begins_with_the_worst() {
     let failed = server.ecg(&rows[0]);
     assert!(failed["analysis"].is_null() && failed["error"] == rows[0]["error"]);
     let worst_first = "select ecg_id from quality \
-        order by coalesce(cardinality(string_to_array(reasons, ', ')), 0) desc, quality_prob, ecg_id";
+        order by usable, coalesce(cardinality(string_to_array(reasons, ', ')), 0) desc, quality_prob, ecg_id";
     let listed = Value::from_iter(rows[1..].iter().map(|row| row["ecg_id"].clone()));
     assert_eq!(listed, scratch.column(worst_first));
     let few = server.ask("cohort", json!({"condition": "", "limit": 2}));
@@ -223,6 +231,80 @@ fn verdicts_are_undone_in_turn_and_apply_while_their_ecg_is_stored() {
     scratch.ok("run ecgs");
     assert_eq!((scratch.count("reviews"), standing().len()), (3, 0));
     scratch.ok("verify");
+}
+
+#[test]
+fn two_reviewers_judge_blindly_and_their_agreement_is_a_view() {
+    let scratch = Scratch::with_ecgs(5);
+    scratch.ok("run ecgs");
+    let keys = scratch.rows("select ecg_id, 0 as segment from ecgs order by source_path");
+    let [a, b] =
+        ["A", "B'"].map(|name| Server::start_with(&scratch, &format!("--reviewer {name}")));
+    let verdicts = [
+        ["accept", "accept"],
+        ["accept", "accept"],
+        ["accept", "reject"],
+        ["reject", "reject"],
+    ];
+    for (key, [first, second]) in keys.iter().zip(verdicts) {
+        // Both had the ECG open before either judged it.
+        let judge = |server: &Server, action| {
+            let fields = json!({"seen": 0, "action": action, "note": action});
+            server.ask("save", with(key, fields)).unwrap()["history"].clone()
+        };
+        judge(&a, first);
+        assert_eq!(b.ecg(key)["history"], json!([]));
+        assert_eq!(judge(&b, second).as_array().unwrap().len(), 1);
+    }
+    a.save(&keys[4], json!({"action": "reject"})).unwrap();
+    for condition in [
+        "verdict is not null",
+        "ecg_id in (select ecg_id from reviews)",
+    ] {
+        assert_eq!(b.cohort(condition).unwrap()["counts"]["segments"], 4);
+    }
+    assert_eq!(a.cohort("").unwrap()["counts"]["accepted"], 3);
+    refused(
+        b.save(&keys[4], json!({"action": "undo"})),
+        "nothing to undo",
+    );
+    assert_eq!(
+        scratch.rows(
+            "select reviewer_a, reviewer_b, segments, agreement, kappa from reviewer_agreement"
+        ),
+        [
+            json!({"reviewer_a": "A", "reviewer_b": "B'", "segments": 4, "agreement": 0.75, "kappa": 0.5})
+        ]
+    );
+
+    // An undo takes back its reviewer's verdict, although another's is newer.
+    a.save(&keys[0], json!({"action": "undo"})).unwrap();
+    assert_eq!(
+        scratch.value(&of(&keys[0], "reviewer", "reviewer_verdicts")),
+        "B'"
+    );
+    assert_eq!(b.ecg(&keys[0])["history"].as_array().unwrap().len(), 1);
+    assert_eq!(scratch.count("verdicts"), 5);
+    let all = Server::start(&scratch).ecg(&keys[2]);
+    assert_eq!(all["history"].as_array().unwrap().len(), 2);
+    scratch.run("review --reviewer ` `").exits(2);
+}
+
+#[test]
+fn every_flag_has_a_plain_name() {
+    let names = std::fs::read_to_string(format!("{PROJECT}/src/review/web/names.js")).unwrap();
+    let scratch = Scratch::with_ecgs(1);
+    scratch.ok("run ecgs");
+    for rule in scratch
+        .column("select rule from quality_rules")
+        .as_array()
+        .unwrap()
+    {
+        assert!(
+            names.contains(&format!("  {}: \"", rule.as_str().unwrap())),
+            "{rule}"
+        );
+    }
 }
 
 #[test]

@@ -1,6 +1,6 @@
 -- The edit that prevails over each edited segment's .anno file: its newest that is not undone.
 -- The reviews of an ECG that was replaced are only in `reviews`.
-select ecg_id, segment, anno, reviewed_at
+select ecg_id, segment, anno, reviewed_at, reviewer
 from (
     select r.*, row_number() over (partition by r.ecg_id, r.segment order by r.step desc) as age
     from reviews r

@@ -32,6 +32,7 @@ pub(crate) struct Review {
     pub anno: Option<String>,
     pub verdict: Option<String>,
     pub note: Option<String>,
+    pub reviewer: Option<String>,
 }
 
 pub(crate) static REVIEWS: LazyLock<Columns<Review>> = LazyLock::new(|| {
@@ -57,10 +58,13 @@ pub(crate) static REVIEWS: LazyLock<Columns<Review>> = LazyLock::new(|| {
         .with("note", "", "The reviewer's words, as typed", |row| {
             row.note.clone()
         })
+        .with("reviewer", "", "The name given with `--reviewer`", |row| {
+            row.reviewer.clone()
+        })
 });
 
 /// One segment's reviews, oldest first.
-#[derive(Default, Serialize)]
+#[derive(Clone, Default, Serialize)]
 pub(crate) struct History(pub Vec<Review>);
 
 impl History {
@@ -102,6 +106,18 @@ impl History {
         (self.0.iter().rev()).filter(move |review| review.action != UNDO && !is_undone(review.step))
     }
 
+    /// The steps that a reviewer is shown. A named one sees no verdict of another.
+    pub fn seen_by(&self, reviewer: Option<&str>) -> Self {
+        let is_hidden = |review: &Review| {
+            review.action == VERDICT && reviewer.is_some() && review.reviewer.as_deref() != reviewer
+        };
+        let undoes_hidden = |undo: &Review| {
+            (self.0.iter()).any(|review| undo.undoes == Some(review.step) && is_hidden(review))
+        };
+        let shown = (self.0.iter()).filter(|review| !is_hidden(review) && !undoes_hidden(review));
+        Self(shown.cloned().collect())
+    }
+
     /// The edit that prevails over the ECG's `.anno` file.
     pub fn edit(&self) -> Option<&Review> {
         self.standing().find(|review| review.action == EDIT)
@@ -129,5 +145,7 @@ fn read(batch: &RecordBatch, row: usize) -> Result<Review> {
         anno: text("anno")?,
         verdict: text("verdict")?,
         note: text("note")?,
+        // The files of format 1 lack it.
+        reviewer: (batch.column_by_name("reviewer")).map_or(Ok(None), |_| text("reviewer"))?,
     })
 }

@@ -18,7 +18,7 @@ use crate::{Error, Session};
 const CONDITION_BYTES: usize = 8000;
 const MOST_ROWS: usize = 10_000;
 const LISTED: &str = "ecg_id, segment, source_path, num_segments, age_years, sex, hr, qrs_int, qt_int, \
-    qtc_fridericia, svg_area_mag, qrst_angle_area, quality_prob, passed, reasons, error, verdict, edited";
+    qtc_fridericia, svg_area_mag, qrst_angle_area, quality_prob, usable, unusable_reason, passed, reasons, error, verdict, edited";
 /// Each column's range. Values outside it count in the first or the last bin.
 const DISTRIBUTIONS: [(&str, f64, f64); 6] = [
     ("hr", 30.0, 180.0),
@@ -44,12 +44,15 @@ pub(super) fn cohort(state: &State, request: &Request) -> Result<Value> {
     })?;
     let passed = column(&rows, "passed")?.as_boolean().true_count();
     let failed = rows.num_rows() - column(&rows, "error")?.null_count();
+    let usable = column(&rows, "usable")?.as_boolean();
     let verdicts = texts(&rows, "verdict")?;
     let judged = |verdict| verdicts.iter().filter(|its| *its == Some(verdict)).count();
     let distributions = DISTRIBUTIONS.map(|(name, low, high)| histogram(&rows, name, low, high));
     Ok(json!({
         "counts": {
             "segments": rows.num_rows(),
+            "usable": usable.true_count(),
+            "unusable": usable.false_count(),
             "passed": passed,
             "flagged": rows.num_rows() - passed - failed,
             "failed": failed,
@@ -98,27 +101,32 @@ fn attrition(rows: &RecordBatch) -> Result<Value> {
 }
 
 fn histogram(rows: &RecordBatch, name: &str, low: f64, high: f64) -> Result<Value> {
-    let mut bins = [[0_u64; 2]; BINS];
-    let passed = column(rows, "passed")?.as_boolean().values();
-    for (value, passed) in numbers::<Float64Type>(rows, name)?.iter().zip(passed) {
-        if let Some(value) = value {
-            let bin = ((value - low) * BINS as f64 / (high - low)) as usize;
-            bins[bin.min(BINS - 1)][usize::from(!passed)] += 1;
+    let split_by = |filter| {
+        let mut bins = [[0_u64; 2]; BINS];
+        let values = numbers::<Float64Type>(rows, name)?.iter();
+        for (value, is_kept) in values.zip(column(rows, filter)?.as_boolean()) {
+            if let Some((value, is_kept)) = value.zip(is_kept) {
+                let bin = ((value - low) * BINS as f64 / (high - low)) as usize;
+                bins[bin.min(BINS - 1)][usize::from(!is_kept)] += 1;
+            }
         }
-    }
-    Ok(json!({"column": name, "low": low, "high": high, "passed_and_flagged": bins}))
+        anyhow::Ok(bins)
+    };
+    Ok(json!({"column": name, "low": low, "high": high,
+              "usable_and_unusable": split_by("usable")?, "passed_and_flagged": split_by("passed")?}))
 }
 
-/// The failed segments, then those with the most flags, then the least probable.
+/// The failed segments, then the unusable, then those with the most flags, then the least probable.
 fn worst(rows: &RecordBatch, limit: usize) -> Result<RecordBatch> {
     let (errors, reasons) = (texts(rows, "error")?, texts(rows, "reasons")?);
     let (ids, segments) = (
         texts(rows, "ecg_id")?,
         numbers::<Int32Type>(rows, "segment")?,
     );
-    let flags = (reasons.iter().zip(errors)).map(|(reasons, error)| match error {
-        Some(_) => usize::MAX,
-        None => reasons.unwrap_or_default().split_terminator(',').count(),
+    let usable = column(rows, "usable")?.as_boolean();
+    let flags = (reasons.iter().zip(errors).zip(usable)).map(|((reasons, error), usable)| {
+        let count = reasons.unwrap_or_default().split_terminator(',').count();
+        (error.is_some(), usable == Some(false), count)
     });
     let probabilities = numbers::<Float64Type>(rows, "quality_prob")?;
     let ranks: Vec<_> = flags.zip(probabilities).collect();

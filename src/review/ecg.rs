@@ -16,7 +16,7 @@ use super::draft::Draft;
 use super::{State, hold, objects};
 use crate::lake::reviews::History;
 use crate::plot::course;
-use crate::sql::among;
+use crate::sql::{among, diagnoses};
 use crate::stored_ecg::{StoredEcg, file_name};
 
 const SIMILAR_ECGS: usize = 12;
@@ -63,11 +63,18 @@ impl State {
         let stored = StoredEcg::load(&self.session, models, &key.ecg_id, key.segment)?;
         let is_it = among([&key.ecg_id].into_iter());
         let about = self.rows(&format!("select * from ecgs where {is_it} limit 1"))?;
+        let mut about = objects(&about)?[0].clone();
+        let statements = about["statements"].as_array().into_iter().flatten();
+        about["named_statements"] = statements
+            .filter_map(Value::as_str)
+            .map(diagnoses::named)
+            .collect();
         let opened = Arc::new(Opened {
             key: key.clone(),
             stored,
-            about: objects(&about)?[0].clone(),
-            history: History::of(&self.session.snapshot, &key.ecg_id, key.segment)?,
+            about,
+            history: History::of(&self.session.snapshot, &key.ecg_id, key.segment)?
+                .seen_by(self.reviewer.as_deref()),
         });
         *hold(&self.last) = Some(Arc::clone(&opened));
         Ok(opened)
@@ -99,7 +106,7 @@ pub(super) fn describe(state: &State, request: &Request, models: &Models) -> Res
         "is_as_stored": ecg.as_stored.is_some(),
         "draft": Draft::of(ecg.anno.as_deref(), &ecg.segment)?,
         "strip": strip(&ecg, request.lead.as_deref()),
-        "analysis": analysis.as_ref().ok().map(|analysis| findings(analysis, ecg.person)),
+        "analysis": analysis.as_ref().ok().map(|analysis| shown(analysis, ecg.person)),
         "error": analysis.err(),
     }))
 }
@@ -162,7 +169,7 @@ fn rounded(mv: &[f64]) -> Vec<f64> {
     mv.iter().map(|mv| (mv * 1e4).round() / 1e4).collect()
 }
 
-fn findings(analysis: &Analysis, person: Subject) -> Value {
+fn shown(analysis: &Analysis, person: Subject) -> Value {
     let (median, at) = (&analysis.median, &analysis.fiducials);
     let beats = analysis.beats.iter().map(|beat| {
         json!({"status": beat.status.as_str(), "is_pvc": beat.is_pvc,
@@ -179,6 +186,7 @@ fn findings(analysis: &Analysis, person: Subject) -> Value {
         "median": {"leads": leads, "anchor": median.anchor, "window_start": median.window_start},
         "points": {"p_on": at.p_on, "p_off": at.p_off, "q_on": at.q_on, "q_off": at.q_off, "t_off": at.t_off},
         "normal": person.age_years.is_none_or(|years| years >= ADULT_YEARS).then_some(normal),
+        "statements": analysis.findings.as_ref().map(|findings| findings.statements()),
         "values": values,
     })
 }

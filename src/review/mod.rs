@@ -14,6 +14,7 @@ use std::time::Duration;
 use anyhow::{Result, ensure};
 use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::json::writer::{JsonArray, WriterBuilder};
+use datafusion::prelude::{ident, lit};
 use ecglake_analysis::{parameters, quality_columns, result_columns};
 use ecglake_tables::Models;
 use serde::de::DeserializeOwned;
@@ -21,8 +22,11 @@ use serde_json::{Value, json};
 
 use crate::error::usage;
 use crate::lake::manifest::Manifest;
+use crate::lake::reviews::VERDICT;
 use crate::lake::runs::RunExt;
+use crate::lake::table::Table;
 use crate::params::{PRESET_PARAMETERS, PRESETS};
+use crate::runtime::wait;
 use crate::{Error, Lake, Session};
 pub(crate) use server::Server;
 
@@ -37,6 +41,7 @@ type Opener = Box<dyn Fn() -> Result<Session> + Send + Sync>;
 pub(crate) struct ReviewService {
     lake: Lake,
     models: Models,
+    reviewer: Option<String>,
     open: Opener,
     state: Mutex<Arc<State>>,
     /// Held while saving, so that two tabs take turns.
@@ -46,16 +51,23 @@ pub(crate) struct ReviewService {
 /// The lake as one commit left it.
 struct State {
     session: Arc<Session>,
+    reviewer: Option<String>,
     /// The ECG last asked for, which every step of a drag needs again.
     last: Mutex<Option<Arc<ecg::Opened>>>,
 }
 
 impl ReviewService {
     /// `open` gives a session on the lake as it then is.
-    pub fn try_new(lake: Lake, models: Models, open: Opener) -> Result<Self> {
+    pub fn try_new(
+        lake: Lake,
+        models: Models,
+        reviewer: Option<String>,
+        open: Opener,
+    ) -> Result<Self> {
         Ok(Self {
-            state: Mutex::new(State::try_new(open()?)?),
+            state: Mutex::new(State::try_new(open()?, reviewer.clone())?),
             lake,
+            reviewer,
             models,
             open,
             saving: Mutex::default(),
@@ -65,7 +77,7 @@ impl ReviewService {
     fn state(&self) -> Result<Arc<State>> {
         let mut state = hold(&self.state);
         if Manifest::load(&self.lake.store)?.token != state.session.snapshot.manifest.token {
-            *state = State::try_new((self.open)()?)?;
+            *state = State::try_new((self.open)()?, self.reviewer.clone())?;
         }
         Ok(Arc::clone(&state))
     }
@@ -112,6 +124,7 @@ impl ReviewService {
         Ok(json!({
             "lake": self.lake.store.location.to_string(),
             "run": state.session.run,
+            "reviewer": self.reviewer,
             "is_deidentified": manifest.key_check.is_some(),
             "parameters": Value::from_iter(parameters),
             "preset_parameters": PRESET_PARAMETERS,
@@ -122,15 +135,19 @@ impl ReviewService {
 }
 
 impl State {
-    fn try_new(session: Session) -> Result<Arc<Self>> {
+    fn try_new(session: Session, reviewer: Option<String>) -> Result<Arc<Self>> {
         let name = &session.run;
         let run = session.snapshot.manifest.runs.get(name);
         ensure!(
             run.is_some_and(|run| !run.is_of_monitor()),
             "the run '{name}' has no results; `ecglake analyze` makes them"
         );
+        if let Some(reviewer) = &reviewer {
+            hide_other_verdicts(&session, reviewer)?;
+        }
         Ok(Arc::new(Self {
             session: Arc::new(session),
+            reviewer,
             last: Mutex::default(),
         }))
     }
@@ -139,6 +156,16 @@ impl State {
     fn rows(&self, query: &str) -> Result<RecordBatch> {
         self.session.read_within(query, PATIENCE)
     }
+}
+
+/// Narrows the session's `reviews`, on which the views and so every filter rest.
+fn hide_other_verdicts(session: &Session, reviewer: &str) -> Result<()> {
+    let (context, name) = (&session.context, Table::Reviews.name());
+    let is_shown = (ident("action").not_eq(lit(VERDICT))).or(ident("reviewer").eq(lit(reviewer)));
+    let shown = wait(context.table(name))?.filter(is_shown)?;
+    context.deregister_table(name)?;
+    context.register_table(name, shown.into_view())?;
+    Ok(())
 }
 
 /// What these locks guard is whole at every moment, so a panic does not spoil it.

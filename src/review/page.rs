@@ -17,13 +17,16 @@ const FILES: &[(&str, &str)] = files!(
     "ecg.js",
     "figure.js",
     "history.js",
+    "limits.js",
     "loop.js",
     "main.js",
     "measurements.js",
     "median.js",
+    "names.js",
     "parameters.js",
     "similar.js",
-    "strip.js"
+    "strip.js",
+    "trail.js"
 );
 
 /// The media type and the content of the file at `path`.

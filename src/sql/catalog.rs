@@ -40,6 +40,8 @@ pub(crate) const VIEWS: &[(&str, &str)] = views!(
     "retention",
     "attrition",
     "verdicts",
+    "reviewer_verdicts",
+    "reviewer_agreement",
     "edits",
     "first_ecgs",
     "latest_ecgs",

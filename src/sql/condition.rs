@@ -17,7 +17,7 @@ use crate::lake::table::Table;
 
 /// The tables with a row for each segment. Of two columns with one name, the earlier is meant.
 const MEASURED: [&str; 3] = ["results", "quality", "findings"];
-const OF_VERDICTS: [&str; 2] = ["verdict", "note"];
+const OF_VERDICTS: [&str; 3] = ["verdict", "note", "reviewer"];
 const OF_SEGMENTS: [&str; 3] = ["segment", "error", "edited"];
 
 /// What has a row before the condition is applied.
@@ -336,7 +336,8 @@ impl VisitorMut for Shorthands<'_> {
     }
 }
 
-fn parse(text: &str) -> Result<Expr> {
+/// One expression, and no more.
+pub(crate) fn parse(text: &str) -> Result<Expr> {
     let mut parser = Parser::new(&GenericDialect).try_with_sql(text)?;
     let parsed = parser.parse_expr()?;
     parser.expect_token(&Token::EOF)?;

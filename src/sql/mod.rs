@@ -53,7 +53,7 @@ use crate::lake::parquet::FOOTER_BYTES;
 use crate::lake::snapshot::Snapshot;
 use crate::runtime::wait;
 use crate::{Key, Lake};
-pub(crate) use condition::among;
+pub(crate) use condition::{among, parse as parse_expression};
 pub(crate) use elsewhere::Elsewhere;
 use mistakes::Source;
 use notice::{Listener, Notice};

@@ -72,6 +72,30 @@ def the_filter_finds_the_flagged_ecg(page: Page, address: str) -> None:
     expect(page.locator("#name")).to_have_text(f"{NAME}.xml")
 
 
+def it_opens_on_the_twelve_leads_and_speaks_plainly(page: Page) -> None:
+    expect(page.locator("#figure[data-kind=paper] > svg")).to_contain_text("aVF")
+    expect(page.locator("#flags .chip").first).to_have_text("Usable")
+    expect(page.locator("#flags")).to_contain_text("Unusual rate")
+    expect(page.locator("#ranges")).to_contain_text("Ventricular gradient")
+    expect(page.locator("#findings")).to_contain_text("inus")
+    page.keyboard.press("2")
+    expect(page.locator("#median .trace")).to_have_count(12)
+    page.locator("#vcg").click()
+    expect(page.locator("#median text.own")).to_have_text(["X", "Y", "Z", "VM"])
+    page.locator("#vcg").click()
+    expect(page.locator("#median .trace")).to_have_count(12)
+
+
+def a_long_qtc_stands_out(page: Page) -> None:
+    tile = page.locator("#intervals > div", has=page.locator("#value-qtc_fridericia"))
+    expect(tile).not_to_have_class("bad")
+    drag(page, "#point-t_off .tag", 150)
+    expect(tile).to_have_class("bad")
+    expect(tile).to_contain_text("↑")
+    page.keyboard.press("u")
+    expect(tile).not_to_have_class("bad")
+
+
 def a_dragged_toff_is_stored(page: Page) -> None:
     before = stored("qt_int")
     toff, qt = page.locator("#point-t_off"), page.locator("#value-qt_int")
@@ -91,6 +115,7 @@ def a_dragged_toff_is_stored(page: Page) -> None:
     ecglake("run", "ecgs", "--replace", "--set=quality.hr=60,99", "--set=shiftq=-80")
     assert stored("qt_int") == after
     page.reload()
+    page.locator("#views [value=editor]").click()
     expect(qt).to_have_text(f"{after:.0f}")
     expect(toff).to_have_attribute("aria-valuenow", f"{began_ms + after - before:.0f}")
 
@@ -165,6 +190,29 @@ def a_verdict_is_given_with_the_keyboard(page: Page) -> None:
     expect(page.locator("#history")).to_contain_text(STATEMENT)
 
 
+def undo_takes_back_the_verdicts_before(page: Page) -> None:
+    def judged() -> list[str]:
+        query = "select reviewer, verdict from verdicts order by reviewed_at"
+        rows = json.loads(ecglake("sql", "--output=json", query))
+        assert all(row["reviewer"] == NAME for row in rows)
+        return [row["verdict"] for row in rows]
+
+    for place, key in [("2 of 3", "a"), ("3 of 3", "r")]:
+        page.keyboard.press(key)
+        expect(page.locator("#place")).to_have_text(place)
+        expect(page.locator("#undo")).to_contain_text("last verdict")
+    assert judged() == ["accepted", "rejected"]
+    page.keyboard.press("u")
+    expect(page.locator("#place")).to_have_text("2 of 3")
+    expect(page.locator("#status")).to_have_text("Not reviewed")
+    assert judged() == ["accepted"]
+    page.keyboard.press("u")
+    expect(page.locator("#place")).to_have_text("1 of 3")
+    expect(page.locator("#status")).to_have_text("rejected")
+    assert judged() == ["rejected"]
+    expect(page.locator("body :is(script, b, img[src=x])")).to_have_count(0)
+
+
 def drive(address: str) -> None:
     expect.set_options(timeout=PATIENCE_MS)
     with sync_playwright() as playwright:
@@ -183,10 +231,13 @@ def drive(address: str) -> None:
         page.on("request", lambda request: requests.append(request.url))
         page.on("console", lambda message: logged.append(message.text))
         the_filter_finds_the_flagged_ecg(page, address)
+        it_opens_on_the_twelve_leads_and_speaks_plainly(page)
+        a_long_qtc_stands_out(page)
         a_dragged_toff_is_stored(page)
         beats_and_parameters_change_the_measurements(page)
         markup_stays_text_in_every_view(page)
         a_verdict_is_given_with_the_keyboard(page)
+        undo_takes_back_the_verdicts_before(page)
         assert not faults, faults
         assert not [line for line in logged if "Content Security" in line], logged
         assert all(url.startswith(address.split("#")[0]) for url in requests)
@@ -197,7 +248,7 @@ def main() -> None:
         os.chdir(scratch)
         os.environ["ECGLAKE_LAKE"] = "lake"
         make_lake()
-        command = ["ecglake", "review"]
+        command = ["ecglake", "review", f"--reviewer={NAME}"]
         with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
             try:
                 drive(server.stdout.readline().strip())

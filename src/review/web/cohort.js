@@ -2,15 +2,17 @@
 
 import { addressOf, ask, setup } from "./api.js";
 import { byId, chip, fileName, fixed, html, numberCell, patient, svg, tile, verdictChip } from "./dom.js";
+import { abnormality } from "./limits.js";
+import { flagName, flagNames } from "./names.js";
 
 const PAGE_ROWS = 100;
 const TITLES = {
   hr: "Heart rate, bpm",
   qrs_int: "QRS, ms",
   qtc_fridericia: "QTcF, ms",
-  svg_area_mag: "SVG, mV·ms",
+  svg_area_mag: "Gradient, mV·ms",
   qrst_angle_area: "QRS-T angle, °",
-  quality_prob: "Quality",
+  quality_prob: "Quality score",
 };
 
 // The rows keep their order while the reviewer steps through them, whatever is saved meanwhile.
@@ -34,7 +36,12 @@ export async function showCohort(condition = list.condition, limit = list.limit)
   Object.assign(list, { condition, limit, rows: answer.rows, total: answer.counts.segments, hasMore: answer.has_more });
   sessionStorage.setItem("condition", condition);
   drawCounts(answer.counts);
-  byId("distributions").replaceChildren(...answer.distributions.map(histogram));
+  // A run of an older method has no `usable`.
+  const isJudged = answer.counts.usable + answer.counts.unusable > 0;
+  const words = isJudged ? ["usable", "unusable"] : ["passed", "flagged"];
+  [byId("good-word").textContent, byId("bad-word").textContent] = words;
+  const charts = answer.distributions.map((one) => histogram(one, isJudged ? one.usable_and_unusable : one.passed_and_flagged, words));
+  byId("distributions").replaceChildren(...charts);
   drawAttrition(answer);
   drawList();
   if (lastVisited) byId("rows").children[indexOf(lastVisited)]?.querySelector("a").focus();
@@ -62,12 +69,17 @@ export async function neighbour(key, step) {
 }
 
 function drawCounts(counts) {
-  const labels = ["Segments", "Passed", "Flagged", "Failed", "Accepted", "Rejected", "Edited"];
-  const titles = { Segments: "A resting ECG is one segment", Failed: "They could not be analysed" };
+  const quality = counts.usable + counts.unusable > 0 ? ["Usable", "Unusable"] : ["Passed"];
+  const labels = ["Segments", ...quality, "Failed", "Flagged", "Accepted", "Rejected", "Edited"];
+  const titles = {
+    Segments: "A resting ECG is one segment",
+    Failed: "They could not be analysed",
+    Flagged: "They have one of the flags below. Many are usable, and only abnormal",
+  };
   byId("counts").replaceChildren(...labels.map((label) => tile(label, count(counts[label.toLowerCase()]), { title: titles[label] })));
 }
 
-function histogram({ column, low, high, passed_and_flagged: bins }) {
+function histogram({ column, low, high }, bins, [good, bad]) {
   const [width, top, base] = [128, 16, 56];
   const scale = (base - top) / Math.max(1, ...bins.map(([passed, flagged]) => passed + flagged));
   const step = width / bins.length;
@@ -76,7 +88,7 @@ function histogram({ column, low, high, passed_and_flagged: bins }) {
     const bar = (kind, from, size) =>
       svg("rect", { class: kind, x: k * step, width: step - 0.6, y: base - (from + size) * scale, height: size * scale });
     const range = k === 0 ? `Under ${edge(1)}` : k === bins.length - 1 ? `From ${edge(k)}` : `${edge(k)} to ${edge(k + 1)}`;
-    return svg("g", {}, svg("title", {}, `${range}: ${passed} passed, ${flagged} flagged`), bar("passed", 0, passed), bar("flagged", passed, flagged));
+    return svg("g", {}, svg("title", {}, `${range}: ${passed} ${good}, ${flagged} ${bad}`), bar("passed", 0, passed), bar("flagged", passed, flagged));
   });
   const labels = ["start", "middle", "end"].map((anchor, k) =>
     svg("text", { x: (k * width) / 2, y: base + 13, "text-anchor": anchor }, edge((k * bins.length) / 2)),
@@ -98,7 +110,7 @@ function drawAttrition({ attrition, counts }) {
     .map(({ rule, flagged, only_reason, removed }) => {
       left -= removed;
       const narrow = () => filter(list.condition ? `(${list.condition}) and flag_${rule}` : `flag_${rule}`);
-      const name = html("button", { class: "link", title: setup.columns[`flag_${rule}`].description, click: narrow }, rule);
+      const name = html("button", { class: "link", title: `flag_${rule}: ${setup.columns[`flag_${rule}`].description}`, click: narrow }, flagName(rule));
       return html("tr", {}, html("td", {}, name), [flagged, only_reason, removed, left].map((number) => numberCell(count(number))));
     });
   byId("attrition").replaceChildren(...rows);
@@ -113,14 +125,17 @@ function drawList() {
 
 function listRow(row) {
   const name = fileName(row.source_path) + (row.num_segments > 1 ? `, segment ${row.segment}` : "");
-  const flags = row.error ?? row.reasons ?? "passed";
+  const flags = flagNames(row.reasons).join(", ");
+  const quality = row.error ?? row.unusable_reason ?? (row.usable ? "Usable" : flags || "Passed");
+  const tone = row.error || row.usable === false ? "bad" : (row.usable ?? row.passed) ? "good" : "warn";
+  const intervals = [["rate", row.hr], ["qrs", row.qrs_int], [null, row.qt_int], ["qtc", row.qtc_fridericia]];
   return html(
     "tr",
     { click: () => (location.hash = addressOf(row)) },
     html("td", { class: "cut", title: row.source_path }, html("a", { href: addressOf(row) }, name)),
     html("td", { class: "muted" }, patient(row)),
-    [fixed(row.hr), fixed(row.qrs_int), fixed(row.qt_int), fixed(row.quality_prob, 2)].map((text) => numberCell(text)),
-    html("td", { class: `cut wide ${row.error ? "bad" : row.passed ? "good" : "warn"}`, title: flags }, flags),
+    intervals.map(([limit, value]) => numberCell(fixed(value), abnormality(limit, value, row)?.tone)),
+    html("td", { class: `cut wide ${tone}`, title: `${quality}\n${flags}` }, quality, row.usable && flags && html("span", { class: "muted" }, ` · ${flags}`)),
     html("td", {}, verdictChip(row.verdict), row.edited && chip("edited", "muted")),
   );
 }

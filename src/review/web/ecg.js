@@ -1,8 +1,8 @@
 // The second screen: one ECG, its unsaved changes, and saving.
 
-import { addressOf, ask, keyOf } from "./api.js";
+import { addressOf, ask, keyOf, setup } from "./api.js";
 import { neighbour, visit } from "./cohort.js";
-import { byId, chip, fileName, notify, patient, tabs, verdictChip } from "./dom.js";
+import { byId, chip, clamp, fileName, notify, patient, tabs, verdictChip } from "./dom.js";
 import { hasPoints, isSame, withBeats, withoutPoints } from "./draft.js";
 import { drawFigure } from "./figure.js";
 import { drawHistory, standing } from "./history.js";
@@ -12,11 +12,13 @@ import { drawMedian } from "./median.js";
 import { drawParameters } from "./parameters.js";
 import { drawSimilar } from "./similar.js";
 import { drawStrip } from "./strip.js";
+import { arrive, goOnTo, record, verdictBefore } from "./trail.js";
 
+const SEGMENT_S = 60;
 const VIEWS = {
+  paper: "12 leads",
   editor: "Edit",
   summary: "Summary",
-  paper: "12 leads",
   medians: "Medians",
   loops: "Loops",
   space: "3D loop",
@@ -40,7 +42,7 @@ const PANELS = {
 let ecg = null;
 let opening = null;
 let isSaving = false;
-let [view, panel] = ["editor", "ranges"];
+let [view, panel] = ["paper", "ranges"];
 
 export const hasUnsaved = () => Boolean(ecg) && !isSame(ecg.draft, ecg.saved.draft);
 
@@ -51,6 +53,7 @@ export function leave() {
 
 export async function showEcg(key) {
   opening = key;
+  arrive(key);
   byId("ecg").ariaBusy = true;
   const saved = await ask("ecg", { ...key, lead: byId("strip-lead").dataset.wanted });
   if (opening !== key) return;
@@ -116,7 +119,10 @@ function drawActions() {
   const status = isSaving ? ["Saving…"] : hasUnsaved() ? [chip("unsaved changes", "warn")] : stored.length ? stored : ["Not reviewed"];
   byId("status").replaceChildren(...status);
   byId("save").disabled = isSaving || !hasUnsaved();
-  byId("undo").disabled = isSaving || !(hasUnsaved() || steps.length);
+  const before = !hasUnsaved() && verdictBefore(ecg.key);
+  byId("undo").disabled = isSaving || !(hasUnsaved() || before || steps.some((step) => step.reviewer === setup.reviewer));
+  byId("undo").firstChild.textContent = before ? "Undo last verdict " : "Undo ";
+  byId("undo").title = before ? `Takes back the verdict on ${before.name}` : "";
   byId("accept").disabled = byId("reject").disabled = isSaving;
   byId("free-points").hidden = !hasPoints(ecg.draft);
   byId("free-beats").hidden = !ecg.draft.beats.length;
@@ -138,6 +144,7 @@ async function store(...actions) {
       const draft = action === "edit" ? own.draft : undefined;
       const answer = await ask("save", { ...own.key, seen: own.saved.history.length, action, draft, note });
       own.saved = { ...own.saved, history: answer.history, draft: own.draft };
+      record(own.key, action, fileName(own.saved.about.source_path), answer.history.length);
       if (answer.runs_left_out.length) {
         notify(`Saved. These runs have other models, and lack this ECG until you analyse them again: ${answer.runs_left_out.join(", ")}`);
       } else if (answer.runs_unchanged.length) {
@@ -154,19 +161,34 @@ async function store(...actions) {
   }
 }
 
-async function step(by) {
+async function step(by, followsVerdict = false) {
   const next = await neighbour(ecg.key, by);
-  if (next) location.hash = addressOf(keyOf(next));
+  if (!next) return;
+  if (followsVerdict) goOnTo(next);
+  location.hash = addressOf(keyOf(next));
 }
 
 async function judge(verdict) {
   const actions = hasUnsaved() ? ["edit", verdict] : [verdict];
-  if (await store(...actions)) await step(1);
+  if (await store(...actions)) await step(1, true);
 }
 
-function undo() {
-  if (hasUnsaved()) change(ecg.earlier.pop() ?? ecg.saved.draft, true);
-  else return store("undo");
+async function undo() {
+  if (hasUnsaved()) return change(ecg.earlier.pop() ?? ecg.saved.draft, true);
+  const before = verdictBefore(ecg.key);
+  if (!before) return store("undo");
+  isSaving = true;
+  drawActions();
+  try {
+    const answer = await ask("save", { ...before.key, seen: before.seen, action: "undo" });
+    record(before.key, "undo", before.name, answer.history.length);
+    goOnTo(before.key);
+    leave();
+    location.hash = addressOf(before.key);
+  } finally {
+    isSaving = false;
+    if (ecg) drawActions();
+  }
 }
 
 const chooseView = tabs(byId("views"), VIEWS, (chosen) => {
@@ -195,6 +217,12 @@ const BUTTONS = {
   "free-beats": [null, () => change(withBeats(ecg.draft, []))],
 };
 for (const [id, [, act]] of Object.entries(BUTTONS)) byId(id).onclick = () => ecg && !isSaving && act();
+// A click on the trend opens that minute.
+byId("figure").addEventListener("second", ({ detail }) => {
+  const segment = clamp(Math.floor(detail / SEGMENT_S), 0, ecg.saved.about.num_segments - 1);
+  chooseView("paper");
+  location.hash = addressOf({ ...ecg.key, segment });
+});
 byId("back").onclick = () => (location.hash = "");
 
 addEventListener("resize", redraw);

@@ -44,6 +44,13 @@ function zoomable(root) {
     const [{ x, y }, scale] = [box, root.getScreenCTM().a];
     drag(start, (event) => show(x - (event.clientX - start.clientX) / scale, y - (event.clientY - start.clientY) / scale, whole.width / box.width));
   });
+  root.addEventListener("click", (event) => {
+    const panel = event.target.closest("[data-trend-start-s]");
+    if (!panel || event.shiftKey) return;
+    const { left, width } = panel.getBoundingClientRect();
+    const [start, end] = [panel.dataset.trendStartS, panel.dataset.trendEndS].map(Number);
+    frame.dispatchEvent(new CustomEvent("second", { detail: start + ((end - start) * (event.clientX - left)) / width }));
+  });
   root.addEventListener("fit", () => show(0, 0, 1));
   return root;
 }

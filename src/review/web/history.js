@@ -8,8 +8,10 @@ export const standing = (history) => history.filter(({ action, step }) => action
 export function drawHistory({ saved: { history } }) {
   const stands = standing(history);
   const rows = history.toReversed().map((review) => {
-    const { step, action, verdict, undoes, note, anno, reviewed_at } = review;
-    const words = `${step}: ${verdict ?? (action === "undo" ? `undid ${undoes}` : "edited")}`;
+    const { step, action, verdict, undoes, note, anno, reviewed_at, reviewer } = review;
+    // The stored numbers would tell of the steps that are hidden.
+    const place = (wanted) => history.findIndex((other) => other.step === wanted) + 1;
+    const words = `${place(step)}: ${verdict ?? (action === "undo" ? `undid ${place(undoes)}` : "edited")}${reviewer ? `, by ${reviewer}` : ""}`;
     const deed = html("div", { class: action === "undo" || stands.includes(review) ? null : "undone", title: anno }, words);
     return html("tr", {}, html("td", {}, deed, html("div", { class: "muted" }, note)), numberCell(reviewed_at.slice(0, 19).replace("T", " "), "muted"));
   });

@@ -4,7 +4,7 @@ import { byId, clamp, drag, fixed, html, polyline, roundStep, svg, ticks } from 
 
 const QUARTER = Math.PI / 2;
 /** Each view's turn about Y, and then about the screen's horizontal. */
-const PLANES = { Oblique: [0.6, 0.4], Frontal: [0, 0], Horizontal: [0, -QUARTER], Sagittal: [QUARTER, 0] };
+const PLANES = { Oblique: [0.6, 0.4], Frontal: [0, 0], Horizontal: [0, QUARTER], Sagittal: [QUARTER, 0] };
 const AXES = [
   ["X, left", "right"],
   ["Y, feet", "head"],
@@ -79,8 +79,8 @@ function axes(reach, project) {
     const end = (size) => project([0, 1, 2].map((k) => (k === axis ? size * reach : 0)));
     const [from, to] = [end(1.12), end(-1.12)];
     if (Math.hypot(from[0] - to[0], from[1] - to[1]) < 60) return [];
-    const labels = [from, to].map(([x, y], k) => svg("text", { x, y: y + 4, "text-anchor": "middle" }, names[k]));
-    return [svg("path", { class: "axis", d: polyline([end(1), end(-1)]) }), ...labels];
+    const labels = [from, to].map(([x, y], k) => svg("text", { class: "own", x, y: y + 4, "text-anchor": "middle" }, names[k]));
+    return svg("g", { class: `lead-${axis}` }, svg("path", { class: "axis", d: polyline([end(1), end(-1)]) }), labels);
   });
 }
 

@@ -37,7 +37,7 @@ async function start() {
   setTheme(systemIsDark.matches);
   takeToken();
   Object.assign(setup, await ask("setup"));
-  byId("lake").textContent = `${setup.lake}, run ${setup.run}`;
+  byId("lake").textContent = `${setup.lake}, run ${setup.run}` + (setup.reviewer ? `, reviewed by ${setup.reviewer}` : "");
   if (setup.is_deidentified) byId("note").placeholder = "Note (N). It is stored as typed, so name nobody";
   await route();
 }

@@ -10,6 +10,7 @@ const POINTS = { p_on: ["Pon", -200], p_off: ["Poff", -100], q_on: ["Qon", -45],
 const REACH_MS = [-510, 770];
 const MARGIN = { left: 48, right: 14, top: 44, bottom: 22 };
 const VCG = ["X", "Y", "Z", "VM"];
+const [RECORDED, VECTOR] = ["All leads", "X, Y, Z, VM"];
 
 const chart = byId("median");
 const plot = chart.appendChild(svg("g"));
@@ -48,12 +49,14 @@ const shownPoints = () => Object.keys(POINTS).filter((name) => !name.startsWith(
 
 function chosenLeads({ leads }) {
   const names = leads.map(([name]) => name);
-  const groups = { "X, Y, Z, VM": names.includes("VM") ? VCG : [], "All leads": names.filter((name) => !VCG.includes(name)) };
+  const groups = { [RECORDED]: names.filter((name) => !VCG.includes(name)), [VECTOR]: names.includes("VM") ? VCG : [] };
   const choices = [...Object.keys(groups).filter((group) => groups[group].length), ...names];
   const select = byId("median-leads");
   const chosen = choices.includes(select.dataset.wanted) ? select.dataset.wanted : choices[0];
   select.replaceChildren(...choices.map((choice) => html("option", { value: choice }, choice)));
   select.value = chosen;
+  byId("vcg").disabled = !groups[VECTOR].length || !groups[RECORDED].length;
+  byId("vcg").setAttribute("aria-pressed", chosen === VECTOR);
   return leads.filter(([name]) => (Object.hasOwn(groups, chosen) ? groups[chosen].includes(name) : name === chosen));
 }
 
@@ -75,11 +78,11 @@ function drawPlot({ anchor }, traces) {
   const stepMv = roundStep((highMv - lowMv) / 8);
   const upright = (step) => ticks(fromMs, toMs, step).map((ms) => `M${x(ms)} ${y(lowMv)}V${y(highMv)}`).join("");
   const level = (step) => ticks(lowMv, highMv, step).map((mv) => `M${x(fromMs)} ${y(mv)}H${x(toMs)}`).join("");
-  const colour = (name, k) => (name === "VM" || traces.length === 1 || traces.length > 4 ? "" : `lead-${k % 3}`);
+  const colour = (name, k) => (name === "VM" || traces.length === 1 ? "" : traces.length > 4 ? "overlaid" : `lead-${k % 3}`);
   const lines = traces.map(([name, mv], k) => {
     const d = polyline(mv.map((value, sample) => [x((sample - anchor) * msPerSample()), y(value)]));
     const label = traces.length <= 4 && svg("text", { class: "own", x: x(toMs) - 8, y: y(highMv) + 18 + 16 * k, "text-anchor": "end" }, name);
-    return svg("g", { class: colour(name, k) }, svg("path", { class: name === "VM" ? "trace bold" : "trace", d }), label);
+    return svg("g", { class: colour(name, k) }, svg("path", { class: name === "VM" ? "trace bold" : "trace", d }, svg("title", {}, name)), label);
   });
   plot.setAttribute("data-ms-per-unit", axes.msPerUnit);
   plot.setAttribute("data-mv-per-unit", axes.mvPerUnit);
@@ -161,6 +164,10 @@ chart.addEventListener("pointerdown", (event) => calipers(chart, event));
 byId("median-leads").onchange = ({ target }) => {
   target.dataset.wanted = target.value;
   target.blur();
+  drawMedian(ecg);
+};
+byId("vcg").onclick = () => {
+  byId("median-leads").dataset.wanted = byId("median-leads").value === VECTOR ? RECORDED : VECTOR;
   drawMedian(ecg);
 };
 byId("p-wave").onchange = ({ target }) => {
