@@ -40,6 +40,7 @@ mod params;
 mod plot;
 mod privacy;
 mod removal;
+mod report;
 mod review;
 mod segment_reader;
 mod sql;

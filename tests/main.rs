@@ -30,6 +30,7 @@ mod real_data;
 mod reference_cases;
 mod released;
 mod repair;
+mod report;
 mod research_sets;
 mod review;
 mod revisions;

@@ -153,7 +153,14 @@ fn a_run_of_another_network_is_drawn_as_stored() {
         let traces = |file| {
             let svg = scratch.text(file);
             let paths = svg.split('<').filter(|tag| tag.starts_with("path"));
-            Vec::from_iter(paths.map(String::from))
+            // The line of findings, which a stored run is shown without, moves the rest down.
+            let across = |path: &str| {
+                Vec::from_iter(
+                    path.split(' ')
+                        .filter_map(|point| Some(point.split_once(',')?.0.to_owned())),
+                )
+            };
+            Vec::from_iter(paths.map(across))
         };
         assert!(traces("stored.svg").len() > 3);
         assert_eq!(traces("stored.svg"), traces("repeated.svg"), "{figure}");

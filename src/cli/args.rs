@@ -7,6 +7,7 @@ use clap::{Args, Parser, Subcommand, ValueEnum};
 
 use super::cluster::{ClusterCommand, SchedulerArg};
 use super::monitor::MonitorArgs;
+use super::report::ReportArgs;
 use super::review::ReviewArgs;
 use super::score::ScoreArgs;
 use super::simulate::SimulateArgs;
@@ -78,6 +79,8 @@ pub(super) enum Command {
     Convert(ConvertArgs),
     /// Draw an ECG, or many, as SVG or PNG
     Plot(super::plot::PlotArgs),
+    /// Describe a cohort for a paper, as one HTML page
+    Report(ReportArgs),
     /// Serve a page on which to look through the ECGs and correct them
     Review(ReviewArgs),
     /// Check that every file is intact and that the tables agree

@@ -11,6 +11,7 @@ mod monitor;
 mod plot;
 mod print;
 mod query;
+mod report;
 mod review;
 mod score;
 mod shell;
@@ -130,6 +131,7 @@ fn dispatch(command: Command, console: &Console) -> Result<Done> {
         Command::Export(args) => arrays::export(args, console),
         Command::Convert(args) => query::convert(&args, console),
         Command::Plot(args) => plot::plot(&args, console),
+        Command::Report(args) => report::report(&args, console),
         Command::Review(args) => review::review(args, console),
         Command::Cluster(command) => cluster::cluster(command, console),
         Command::Simulate(args) => simulate::simulate(&args, console),
