@@ -32,8 +32,11 @@ CONTOUR = [
     "normal",
 ]
 # The end of the QRS on the right and on the left, the time of its peak, and its first waves.
-BLOCK_FEATURES = [
-    "all_qrs_ms",
+LBBB_FEATURES = [
+    *(
+        f"all_{name}_ms"
+        for name in ("qrs", "path", "core", "first_half", "second_half", "tail")
+    ),
     "i_q_mv",
     "v6_q_mv",
     "avl_q_mv",
@@ -51,6 +54,15 @@ BLOCK_FEATURES = [
     ),
     *(f"{lead}_s_ms" for lead in ("i", "v6", "avr")),
 ]
+# The width of the QRS, a late R in V1, a broad S on the left, and an early peak there.
+RBBB_FEATURES = [
+    *(f"all_{name}_ms" for name in ("qrs", "path", "core", "second_half")),
+    *(f"v1_{name}" for name in ("end_30", "end_50", "r_share", "qrs_area")),
+    *(f"i_{name}" for name in ("s_ms", "end_30", "top_ms", "q_mv")),
+    *(f"v6_{name}" for name in ("s_ms", "top_ms")),
+]
+# Each block's features, and the inverse of the ridge penalty.
+BLOCKS = {"lbbb": (LBBB_FEATURES, 0.2), "rbbb": (RBBB_FEATURES, 0.5)}
 
 
 class Scorer(Protocol):
@@ -116,16 +128,19 @@ class Contour(Ensemble):
         super().__init__(
             features, labels, weights, Settings(120, 6, 0.15, 128, 40, 0.3)
         )
-        columns = features.columns.get_indexer(pd.Index(BLOCK_FEATURES))
-        z = self.network.standardised(features.to_numpy())[:, columns]
+        z = self.network.standardised(features.to_numpy())
         self.matrix, self.bias = (
             np.zeros((features.shape[1], len(CONTOUR))),
             np.zeros(len(CONTOUR)),
         )
-        for k in map(CONTOUR.index, ["lbbb", "rbbb"]):
+        for block, (names, freedom) in BLOCKS.items():
+            k, columns = (
+                CONTOUR.index(block),
+                [features.columns.get_loc(name) for name in names],
+            )
             used = ~np.isnan(labels[:, k])
-            line = LogisticRegression(C=0.2, solver="newton-cholesky")
-            line.fit(z[used], labels[used, k], weights[used])
+            line = LogisticRegression(C=freedom, solver="newton-cholesky")
+            line.fit(z[used][:, columns], labels[used, k], weights[used])
             self.matrix[columns, k], self.bias[k] = (
                 2 * line.coef_[0],
                 2 * line.intercept_[0],
@@ -151,7 +166,10 @@ class Task:
 
 TASKS = {
     "rhythm": Task(
-        RHYTHM, lambda *data: Ensemble(*data, Settings(200, 10, 0.25, 96, 25, 0.1))
+        RHYTHM,
+        lambda x, y, weights: Ensemble(
+            x, y, weights, Settings(200, 10, 0.25, 96, 25, 0.1)
+        ),
     ),
     "atrial_beat": Task(["pac"], fit_beats),
     "av_delay": Task(["av_block_1"], Logistic),
@@ -160,12 +178,12 @@ TASKS = {
 
 
 def training_set(data: Path) -> pd.DataFrame:
-    twelve, made = findings_labels.hospitals(data), findings_labels.simulated(24)
+    twelve, made = findings_labels.hospitals(data), findings_labels.simulated(48)
     parts = [
         twelve.assign(weight=1.0),
         findings_labels.with_fewer_leads(twelve).assign(weight=0.5),
         findings_labels.hand_held(data),
-        made.assign(weight=0.3),
+        made.assign(weight=0.15),
         findings_labels.with_fewer_leads(made).assign(weight=0.2, archive="simulated"),
     ]
     ecgs = pd.concat(parts, ignore_index=True)
@@ -285,9 +303,18 @@ def main() -> None:
             train(
                 name, features[name], ecgs, parts | {args.to: np.zeros(len(ecgs), bool)}
             )
+        is_real, is_whole = (
+            ecgs["archive"] != "simulated",
+            ecgs["archive"].isin(HOSPITALS),
+        )
         found = [
-            findings_pipe.run(pipe, "findings", ecgs[part], folder)["findings"]
-            for folder, part in parts.items()
+            findings_pipe.run(
+                pipe,
+                "findings",
+                ecgs[part & (is_real if k < FOLDS else is_whole)],
+                folder,
+            )["findings"]
+            for k, (folder, part) in enumerate(parts.items())
         ]
     report(ecgs, pd.concat(found[:FOLDS]), pd.concat(found[FOLDS:]))
 

@@ -1,14 +1,18 @@
-"""Fits the logistic model of a PVC, and writes its weights into the analysis crate.
+"""Fits the model of a PVC, and writes its weights into the analysis crate.
 
 MIT-BIH labels each beat. The other archives say only whether an ECG has a PVC, so
 there the likeliest beat of such an ECG is taken for it, and the fit is repeated.
+That gives a logistic model, which has half of the vote. Small trees add the rest.
 """
 
 import tempfile
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import findings_labels
 import findings_pipe
+import lightgbm
 import numpy as np
 import pandas as pd
 from findings_report import agreement
@@ -20,6 +24,52 @@ MATCH_S = 0.15
 LEAST_LOG_ODDS = np.log(0.4 / 0.6)
 # A Holter repeats one patient's beats by the thousand, so it counts as so many at most.
 HOLTER_BEATS = 40
+TREES = 80
+DEPTH = 3
+SPLITS = 2**DEPTH - 1
+
+
+@dataclass(frozen=True)
+class Model:
+    """The numbers as the source has them. The nodes of a tree are listed level by level."""
+
+    intercept: float
+    weights: np.ndarray
+    terms: np.ndarray
+    limits: np.ndarray
+    leaves: np.ndarray
+
+    def log_odds(self, x: np.ndarray) -> np.ndarray:
+        total, rows = self.intercept + x @ self.weights, np.arange(len(x))
+        for terms, limits, leaves in zip(
+            self.terms, self.limits, self.leaves, strict=True
+        ):
+            node = np.zeros(len(x), int)
+            for _ in range(DEPTH):
+                node = 2 * node + 1 + (x[rows, terms[node]] > limits[node])
+            total += leaves[node - SPLITS]
+        return total
+
+
+def full_trees(booster: lightgbm.Booster) -> list[np.ndarray]:
+    """The terms, limits and leaves of each tree. An early leaf is split into two equal ones."""
+    roots = [tree["tree_structure"] for tree in booster.dump_model()["tree_info"]]
+    terms, limits, leaves = [], [], []
+    for root in roots:
+        nodes: list[dict[str, Any]] = [root]
+        for k in range(SPLITS):
+            nodes += [
+                nodes[k].get(side, nodes[k]) for side in ("left_child", "right_child")
+            ]
+        terms.append([node.get("split_feature", 0) for node in nodes[:SPLITS]])
+        limits.append([node.get("threshold", 0.0) for node in nodes[:SPLITS]])
+        leaves.append([node["leaf_value"] for node in nodes[SPLITS:]])
+    # A term that is clamped at 0 is often split there, so a limit is never rounded down.
+    return [
+        np.array(terms),
+        np.ceil(1000 * np.array(limits)) / 1000 + 0.0,
+        np.round(leaves, 3) + 0.0,
+    ]
 
 
 def beat_labels(ecgs: pd.DataFrame, seconds: pd.Series) -> np.ndarray:
@@ -33,8 +83,8 @@ def beat_labels(ecgs: pd.DataFrame, seconds: pd.Series) -> np.ndarray:
     return labels
 
 
-def fit(terms: pd.DataFrame, labels: np.ndarray, own: pd.DataFrame) -> np.ndarray:
-    """The intercept and the weights. `own` is the ECG of each beat."""
+def fit(terms: pd.DataFrame, labels: np.ndarray, own: pd.DataFrame) -> Model:
+    """`own` is the ECG of each beat."""
     is_holter = own["patient"].str.isdigit().to_numpy()
     alike = (
         pd.Series(1, own.index)
@@ -54,19 +104,61 @@ def fit(terms: pd.DataFrame, labels: np.ndarray, own: pd.DataFrame) -> np.ndarra
         scores = pd.Series(model.decision_function(x), terms.index)
         is_top = scores == scores.groupby(level=0).transform("max")
         known = np.where(is_top & (own["pvc"] == 1), 1.0, labels)
-    return np.r_[model.intercept_, model.coef_[0]]
+    intercept, halves = (
+        round(model.intercept_[0] / 2, 2),
+        np.round(model.coef_[0] / 2, 2),
+    )
+    parameters = {
+        "objective": "binary",
+        "learning_rate": 0.1,
+        "max_depth": DEPTH,
+        "feature_fraction": 0.4,
+        "extra_trees": True,
+        "min_data_in_leaf": 10,
+        "lambda_l2": 3.0,
+        "max_bin": 63,
+        "num_threads": 1,
+        "deterministic": True,
+        "force_col_wise": True,
+        "verbose": -1,
+    }
+    used = ~np.isnan(known)
+    rest = lightgbm.Dataset(
+        x[used],
+        known[used],
+        weight=weights[used],
+        init_score=intercept + x[used] @ halves,
+    )
+    return Model(
+        intercept, halves, *full_trees(lightgbm.train(parameters, rest, TREES))
+    )
 
 
-def write(names: list[str], fitted: np.ndarray) -> None:
+def write(names: list[str], fitted: Model) -> None:
+    trees = zip(
+        fitted.terms.tolist(),
+        fitted.limits.tolist(),
+        fitted.leaves.tolist(),
+        strict=True,
+    )
     lines = [
         "//! Written by `models/training/train_pvc.py`.",
         "",
-        f"pub(super) const INTERCEPT: f64 = {fitted[0]:.2f};",
+        f"pub(super) const INTERCEPT: f64 = {fitted.intercept:.2f};",
         f"pub(super) const WEIGHTS: [(&str, f64); {len(names)}] = [",
         *(
             f'    ("{name}", {x:.2f}),'
-            for name, x in zip(names, fitted[1:], strict=True)
+            for name, x in zip(names, fitted.weights, strict=True)
         ),
+        "];",
+        "",
+        "/// The term and the limit of each split, level by level, and then the leaves.",
+        f"pub(super) type Tree = ([usize; {SPLITS}], [f32; {SPLITS}], [f32; {SPLITS + 1}]);",
+        "",
+        "#[rustfmt::skip]",
+        '#[allow(clippy::approx_constant, reason = "these are fitted")]',
+        f"pub(super) static TREES: [Tree; {len(fitted.terms)}] = [",
+        *(f"    {tree}," for tree in trees),
         "];",
     ]
     TARGET.write_text("\n".join(lines) + "\n")
@@ -95,7 +187,9 @@ def train(ecgs: pd.DataFrame, terms: pd.DataFrame) -> pd.Series:
 
     def held_out(tested: np.ndarray) -> pd.Series:
         fitted = fit(terms[~tested], labels[~tested], own[~tested])
-        return fitted[0] + terms[tested] @ fitted[1:]
+        return pd.Series(
+            fitted.log_odds(terms[tested].to_numpy(float)), terms.index[tested]
+        )
 
     def report(name: str, scores: pd.Series, archives: list[str]) -> None:
         truth = ecgs.loc[ecgs["archive"].isin(archives), "pvc"]

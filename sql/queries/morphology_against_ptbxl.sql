@@ -1,4 +1,5 @@
 -- Scores `morphology` against PTB-XL's codes, on the patients with an even number.
+-- The models learned from 2,000 of PTB-XL's records, so only other patients give an estimate.
 -- Needs --table labels=FILE, with PTB-XL's columns ecg_id, patient_id and scp_codes.
 with labelled as (
     select distinct m.ecg_id, lbbb, rbbb, lvh, scp_codes

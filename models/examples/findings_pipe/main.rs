@@ -19,8 +19,8 @@ use std::sync::Mutex;
 
 use ecglake_analysis::learning::{Classifier, Features, Model, pvc_terms};
 use ecglake_analysis::{
-    Delineation, Delineator, Ecg, MedianBeat, Options, Params, Value, analyze, finding_columns,
-    result_columns, stages,
+    Appraisal, Delineation, Delineator, Ecg, Fiducials, MedianBeat, Noise, Options, Params, Value,
+    analyze, finding_columns, result_columns, stages,
 };
 use ecglake_models::{FiducialNetwork, FindingModels};
 
@@ -93,6 +93,10 @@ struct Pipe {
 impl Delineator for Pipe {
     fn delineate(&self, median: &MedianBeat) -> Result<Delineation, String> {
         self.network.delineate(median)
+    }
+
+    fn appraise(&self, median: &MedianBeat, fiducials: &Fiducials, noise: &Noise) -> Appraisal {
+        self.network.appraise(median, fiducials, noise)
     }
 
     fn classifier(&self) -> Option<&dyn Classifier> {

@@ -21,7 +21,7 @@ const TRIMMED: f64 = 320.0;
 const QRST: f64 = 200.0;
 /// The first layers of the models of the findings. Their trees only compare.
 const RHYTHM_WEIGHTS: f64 = 114.0 * 96.0;
-const CONTOUR_WEIGHTS: f64 = 459.0 * 128.0;
+const CONTOUR_WEIGHTS: f64 = 464.0 * 128.0;
 
 /// Multiply-adds in f64 and in f32, and bytes moved.
 fn work(stage: &str) -> [f64; 3] {

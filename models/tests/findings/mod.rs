@@ -202,8 +202,13 @@ fn a_paced_beat_is_no_block_and_no_pvc() {
             [Some(false); 3]
         );
         assert_eq!(
-            [found.lvh.holds, found.infarct.holds, found.st_elevation],
-            [None; 3]
+            [
+                found.lvh.holds,
+                found.infarct.holds,
+                found.st_elevation,
+                found.av_block_high
+            ],
+            [None; 4]
         );
     }
 }
@@ -384,17 +389,23 @@ fn what_the_age_or_the_leads_leave_open_is_none() {
 
 #[test]
 fn an_unknown_sex_leaves_lvh_open_between_the_two_limits() {
-    let mut open = 0;
-    for step in 0..40 {
-        let scaled = || {
-            changed(leads(&Simulation::default()), |_, _, mv| {
-                (1.2 + 0.03 * f64::from(step)) * mv
-            })
-        };
-        let [woman, man, unknown] = [Some(false), Some(true), None]
-            .map(|male| of_leads(scaled(), Some(55.0), male).lvh.holds);
-        assert_eq!(unknown, woman.filter(|_| woman == man));
-        open += usize::from(unknown.is_none());
+    // The two limits are close, so the gain between them is found by halving.
+    let (mut low, mut high, mut open) = (1.0, 2.5, 0);
+    for _ in 0..12 {
+        let gain = 0.5 * (low + high);
+        let scaled = || changed(leads(&Simulation::default()), |_, _, mv| gain * mv);
+        let [woman, man, unknown] =
+            [Some(false), Some(true), None].map(|male| of_leads(scaled(), Some(55.0), male).lvh);
+        assert_eq!(
+            unknown.holds,
+            woman.holds.filter(|_| woman.holds == man.holds)
+        );
+        open += usize::from(unknown.holds.is_none());
+        if unknown.probability.unwrap() < 0.4 {
+            low = gain;
+        } else {
+            high = gain;
+        }
     }
     assert!(open > 0);
 }
@@ -451,4 +462,24 @@ fn any_ecg_gives_flags_that_agree_with_their_probabilities() {
             }
         }
     }
+}
+
+#[test]
+fn long_qtc_follows_qtc_global() {
+    let column = ecglake_analysis::result_columns()
+        .iter()
+        .find(|column| column.name == "qtc_global");
+    let mut answers = Vec::new();
+    for step in 0..20 {
+        let found = of_man(&Simulation {
+            qt_ms: Some(380.0 + 4.0 * f64::from(step)),
+            ..Simulation::default()
+        });
+        let ecglake_analysis::Value::Float(Some(qtc_ms)) = column.unwrap().value(&found) else {
+            panic!("no QTc at step {step}");
+        };
+        assert_eq!(found.findings.unwrap().long_qtc, Some(qtc_ms >= 450.0));
+        answers.push(qtc_ms >= 450.0);
+    }
+    assert!(answers.contains(&true) && answers.contains(&false));
 }

@@ -161,7 +161,7 @@ fn af_is_found_in_one_hand_held_lead() {
 #[ignore = "reads ECGLAKE_DATA"]
 fn paced_ecgs_are_paced_and_have_no_block() {
     let from_ludb = [34, 45, 74, 90, 93, 95, 111].map(|id| read(&format!("ludb/{id}"), None));
-    for analysis in [143, 190, 382, 385, 498]
+    for analysis in [143, 144, 190, 382, 385, 498]
         .map(ptbxl)
         .into_iter()
         .chain(from_ludb)

@@ -1,9 +1,9 @@
-//! Which beats are PVCs: a logistic model of how each differs, in shape and in timing,
+//! Which beats are PVCs: a model of how each differs, in shape and in timing,
 //! from the ECG's normal beat.
 
 use super::class::{Origin, Origins};
 use super::shapes::{P_WAVE, QRS, Shape, T_WAVE, correlation, distance, energy, log_breadth};
-use super::ventricular_weights::{INTERCEPT, WEIGHTS};
+use super::ventricular_weights::{INTERCEPT, TREES, Tree, WEIGHTS};
 use crate::classifier::Features;
 use crate::pacing::{Pacing, find_pacing};
 use crate::series::{argmax, median, quantiles};
@@ -21,13 +21,7 @@ const LEAST_CHANGE: f64 = 0.02;
 pub(super) fn classify(signals: &Signals, beats: &[Beat]) -> Origins {
     let pacing = find_pacing(signals, beats);
     let judge = |(k, (apart, terms)): (usize, (f64, Option<Features>))| {
-        let log_odds = terms.map_or(f64::NEG_INFINITY, |terms| {
-            let products = terms.values().iter().zip(WEIGHTS);
-            INTERCEPT
-                + products
-                    .map(|(&x, (_, weight))| f64::from(x) * weight)
-                    .sum::<f64>()
-        });
+        let log_odds = terms.map_or(f64::NEG_INFINITY, |terms| log_odds(&terms));
         Origin {
             is_paced: pacing.ventricular_beats.contains(&k),
             has_usual_shape: apart < SAME_SHAPE,
@@ -41,6 +35,22 @@ pub(super) fn classify(signals: &Signals, beats: &[Beat]) -> Origins {
         beats: terms.into_iter().enumerate().map(judge).collect(),
         pacing,
     }
+}
+
+/// A weighted sum of the terms, and what each tree adds. It serves [`find_beats`](super::find_beats),
+/// which takes no models, so it stands in the source.
+fn log_odds(terms: &Features) -> f64 {
+    debug_assert_eq!(terms.names(), WEIGHTS.map(|(name, _)| name));
+    let x = terms.values();
+    let leaf = |(numbers, limits, leaves): &Tree| {
+        let mut node = 0;
+        while node < limits.len() {
+            node = 2 * node + 1 + usize::from(x[numbers[node]] > limits[node]);
+        }
+        f64::from(leaves[node - limits.len()])
+    };
+    let products = (x.iter().zip(WEIGHTS)).map(|(&x, (_, weight))| f64::from(x) * weight);
+    INTERCEPT + products.chain(TREES.iter().map(leaf)).sum::<f64>()
 }
 
 /// The terms of the model for each beat that may be a PVC, for the script that fits it.

@@ -16,6 +16,7 @@ const LATE_STEP_MS: f64 = 20.0;
 const RECOVERY: [&str; 6] = ["st_t_1", "st_t_2", "st_t_3", "st_t_4", "st_t_5", "st_t_6"];
 /// The level of rest is the mean over this time before QRS onset.
 const REST_MS: f64 = 16.0;
+const PATH_STEP_MS: f64 = 10.0;
 
 /// There are none unless the twelve leads and the ends of the QRS and T wave are there.
 pub(super) fn features(
@@ -47,6 +48,7 @@ pub(super) fn features(
         ["qrs_ms", "qtc_ms", "hr_bpm"],
         [qrs_ms, qt_ms * (hr_bpm / 60.0).cbrt(), hr_bpm],
     );
+    describe_path(&leads, qrs_ms, &mut features);
     describe_together(&leads, qrs_ms, &mut features);
     Some(features)
 }
@@ -152,6 +154,44 @@ impl<'a> Trace<'a> {
                 - 0.5 * (recovery[0] + self.mean(qt_ms - 10.0, qt_ms + 10.0)),
         );
     }
+}
+
+/// When the heart vector has gone certain shares of its way through the QRS. Unlike the
+/// QRS's ends, these times hardly depend on the sampling rate or on a faint tail.
+fn describe_path(leads: &[Trace], qrs_ms: f64, features: &mut Features) {
+    let steps = (qrs_ms / PATH_STEP_MS) as usize + 4;
+    let at = |step: usize| {
+        let from = (step as f64 - 2.5) * PATH_STEP_MS;
+        Lead::INDEPENDENT.map(|lead| leads[lead as usize].mean(from, from + PATH_STEP_MS))
+    };
+    let (mut way, mut last) = (vec![0.0], at(0));
+    for next in (1..=steps).map(at) {
+        let squares = last.iter().zip(next).map(|(a, b)| (a - b).powi(2));
+        way.push(way[way.len() - 1] + squares.sum::<f64>().sqrt());
+        last = next;
+    }
+    let time_ms = |share: f64| {
+        let goal = share * way[steps];
+        let after = way.partition_point(|&gone| gone < goal).clamp(1, steps);
+        PATH_STEP_MS * (after as f64 - (way[after] - goal) / (way[after] - way[after - 1]))
+    };
+    let [start, early, middle, late, end] = [0.03, 0.2, 0.5, 0.8, 0.97].map(time_ms);
+    features.add_all(
+        [
+            "path_ms",
+            "core_ms",
+            "first_half_ms",
+            "second_half_ms",
+            "tail_ms",
+        ],
+        [
+            end - start,
+            late - early,
+            middle - start,
+            end - middle,
+            end - late,
+        ],
+    );
 }
 
 /// Axes, voltage criteria, and the extremes in each territory.

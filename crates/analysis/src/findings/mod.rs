@@ -113,7 +113,7 @@ impl Evidence<'_> {
     /// `qtc_global` or, where there is none, `qtc_fridericia`.
     fn qtc_ms(&self) -> Option<f64> {
         let [q_on, _, t_off] = self.fiducials.bounds(self.median.vm().len())?;
-        let qt_ms = self.between_ms([q_on, t_off]);
+        let qt_ms = (self.quality.appraisal.qt_ms).unwrap_or(self.between_ms([q_on, t_off]));
         Some(qt_ms * (self.quality.hr_bpm? / 60.0).cbrt())
     }
 

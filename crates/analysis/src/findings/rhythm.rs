@@ -86,7 +86,9 @@ pub(super) fn add(evidence: &Evidence, findings: &mut Findings) {
     );
     let is_conducting =
         either < LIKELY && !evidence.has_paced_qrs() && rhythm != Rhythm::Ventricular;
-    findings.av_block_high = Some(is_conducting && atria.has_blocked_p_waves);
+    // A pacemaker hides the block for which it was put in.
+    findings.av_block_high =
+        (!evidence.has_paced_qrs()).then_some(is_conducting && atria.has_blocked_p_waves);
     findings.av_block_1 = match is_conducting && !atria.has_blocked_p_waves {
         true => first_degree_block(evidence, atria, rhythm).unwrap_or(Learned::OPEN),
         false => Learned::new(0.0),

@@ -176,6 +176,7 @@ fn of_beats_and_pvcs_in_mitdb_cut_into_minutes() {
     }
 }
 
+/// The model was fitted to these ECGs too, so this guards against regressions and estimates nothing.
 #[test]
 #[ignore = "reads ECGLAKE_DATA"]
 fn of_pvcs_per_record() {
