@@ -35,6 +35,7 @@ fn a_condition_sees_the_measurements() {
         ),
         ("hr < 100 or patient_id = 'SIM000003'", "03"),
         ("hr is null", "3"),
+        ("rhythm is not null and not findings.lbbb and hr < 100", "0"),
         (
             "results.num_samples <= ecgs.num_samples and segment = 0",
             "012",
@@ -250,13 +251,13 @@ fn only_a_query_that_works_is_saved() {
 
     let file = "lake/_lake/views/a.json";
     scratch.write(file, scratch.text(file).replace("ecgs", "files"));
-    scratch
-        .run("sql `select * from b`")
-        .exits(1)
-        .says("a.json has changed");
-    scratch.run("verify").exits(1).says("a.json has changed");
-    scratch.ok("view save a `select ecg_id from ecgs`");
+    let outcome = scratch.run("sql `select * from b`");
+    outcome.exits(1).says("a.json is missing, or has changed");
+    std::fs::remove_file(scratch.path("lake/_lake/views/b.json")).unwrap();
+    scratch.run("verify").exits(1).says("a.json").says("b.json");
+    scratch.ok("repair").says("a.json").says("b.json");
     scratch.ok("verify");
+    assert_eq!(scratch.count("b"), 4);
 }
 
 #[test]

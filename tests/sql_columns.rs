@@ -51,6 +51,61 @@ fn unnamed_columns_still_count_where_sql_says_so() {
 }
 
 #[test]
+fn cohort_reads_only_the_tables_that_a_query_uses() {
+    let scratch = Scratch::with_ecgs(2);
+    scratch.ok("simulate --to ecgs --seed 2 --duration 0.2");
+    scratch.ok("simulate --to ecgs --seed 3 --duration 130 --sample-rate 250");
+    scratch.run("run ecgs").exits(3);
+    let whole = scratch.rows("select * from cohort order by ecg_id, segment");
+    for (columns, scans) in [
+        ("segment", 1),
+        ("hr, quality_prob", 1),
+        ("passed", 1),
+        ("num_samples", 2),
+        ("hr, passed", 2),
+        ("sex, hr, passed", 3),
+    ] {
+        let query = format!("select {columns} from cohort order by ecg_id, segment");
+        let plan = scratch.ok(&format!("sql `explain {query}`")).out;
+        assert_eq!(plan.matches("DataSourceExec").count(), scans, "{plan}");
+        let cut = |row: &Value| {
+            Value::from_iter(columns.split(", ").map(|name| (name, row[name].clone())))
+        };
+        assert_eq!(
+            scratch.rows(&query),
+            Vec::from_iter(whole.iter().map(cut)),
+            "{columns}"
+        );
+    }
+}
+
+/// Under a memory limit, windows are DataFusion's own.
+#[test]
+fn windows_give_the_same_rows_by_hashing_as_by_sorting() {
+    let scratch = Scratch::with_ecgs(1);
+    scratch.ok("ingest ecgs");
+    for key in [
+        "value % 4001",
+        "nullif(value % 3, 0), cast(value % 2 as varchar)",
+    ] {
+        let over = format!("over (partition by {key} order by value * 7919 % 30011 desc)");
+        let query = format!(
+            "select count(*), sum(a * value), sum(b * value), sum(c % 1000) from (
+                select value, lag(value) {over} as a, cast(row_number() {over} as int) as b, sum(value) {over} as c
+                from range(20000))"
+        );
+        scratch
+            .ok(&format!("sql `explain {query}`"))
+            .says("GroupedWindowExec");
+        assert_eq!(
+            scratch.rows(&query),
+            scratch.rows_with("--memory-limit 1G", &query),
+            "{key}"
+        );
+    }
+}
+
+#[test]
 fn a_filter_on_lead_reads_that_lead() {
     let scratch = Scratch::with_ecgs(2);
     scratch.ok("run ecgs");

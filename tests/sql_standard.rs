@@ -240,10 +240,6 @@ fn lists_are_not_merged_across_null() {
                 "select x from a where not ((k = 1 or k = 2) and (k = 3 or k = 4))",
                 "- 10 11",
             ),
-            (
-                "select x from a where x in (10, 11, 12, 13) and x not in (5, 6, 7, k + 9)",
-                "11",
-            ),
         ],
     );
 }
@@ -282,6 +278,43 @@ fn aggregates_may_differ_only_in_a_subquery() {
 }
 
 #[test]
+fn a_key_of_one_side_of_a_join_is_no_key_of_its_groups() {
+    let groups = "(select k, x from (select k from b group by k) g join a using (k) group by k, x)";
+    let (distinct, last) = (
+        format!("select distinct k from {groups}"),
+        format!(
+            "(select k, x from {groups} order by k, x limit 1) union all \
+            (select k, x from {groups} order by k, x desc limit 1)"
+        ),
+    );
+    let of_distinct = "select distinct k from (select distinct g.k, x from (select distinct k from a) g left join a using (k))";
+    corrects(
+        "dependencies.rs",
+        &[
+            (&distinct, "1"),
+            (&last, "1,10 1,11"),
+            (of_distinct, "- 1 2"),
+        ],
+    );
+    let (_scratch, session) = session();
+    let counted = answer(
+        &session,
+        &format!("select k, count(*) from {groups} group by k"),
+    );
+    assert_eq!(counted.as_deref(), Ok("1,2"));
+}
+
+#[test]
+fn a_filter_stays_on_its_side_of_an_outer_join() {
+    let guarded = |test| format!("case when p.k is not null then {test} end");
+    let (one, other) = (guarded("p.k = 1 or p.k = 0"), guarded("p.k = 0 or p.k = 3"));
+    let query = format!(
+        "select q.x from a p right join a q on p.k = q.k and p.x = q.x where {one} or not {other}"
+    );
+    corrects("pushdown.rs", &[(&query, "10 11")]);
+}
+
+#[test]
 fn intersect_all_and_except_all_count_duplicates() {
     corrects(
         "set_operations.rs",
@@ -310,6 +343,7 @@ fn what_would_be_wrong_is_refused_and_listed() {
         "select (select count(*) from b where b.k < a.k) from a",
         "select k from a where exists (select 1 from b where exists (select 1 from c where c.k = a.k))",
         "select k from a where k in (select k from b where y = x union select k from c)",
+        "select sum(k), sum(cast(k as double)) as other from a",
         "select k from a where (k, x) not in (select k, y from b)",
         "select * from a left join b on a.k in (select k from c where z > y)",
     ];

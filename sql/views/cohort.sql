@@ -1,4 +1,5 @@
 -- Each analysed segment with its ECG's metadata, its measurements and its quality.
+-- src/sql/short_cohort.rs gives the same rows without the tables that a query does not use.
 select *
 from ecgs
 join (select * except (num_samples) from results) r using (ecg_id)

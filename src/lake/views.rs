@@ -3,6 +3,8 @@
 //! No manifest lists them. So a view can be saved while a job writes, and no commit,
 //! compaction, upgrade or return to an earlier manifest can take one away.
 
+use std::collections::BTreeSet;
+
 use anyhow::{Result, bail};
 use serde::{Deserialize, Serialize};
 
@@ -10,6 +12,7 @@ use crate::Error;
 use crate::store::{Store, checksum};
 
 const FOLDER: &str = "_lake/views";
+const FLAW: &str = "is missing, or has changed since it was written";
 pub(crate) const LONGEST_NAME: usize = 64;
 
 #[derive(Serialize, Deserialize)]
@@ -26,8 +29,9 @@ pub(crate) fn is_name(name: &str) -> bool {
         && name.chars().all(is_allowed)
 }
 
-fn path(name: &str) -> String {
-    format!("{FOLDER}/{name}.json")
+/// A view's file, and the copy from which `repair` mends it.
+fn paths(name: &str) -> [String; 2] {
+    ["json", "copy"].map(|extension| format!("{FOLDER}/{name}.{extension}"))
 }
 
 fn seal(query: &str) -> String {
@@ -37,11 +41,30 @@ fn seal(query: &str) -> String {
 /// In alphabetical order.
 pub(crate) fn names(store: &Store) -> Result<Vec<String>> {
     let files = store.list(FOLDER)?;
-    let stems = (files.iter()).filter_map(|file| file.location.filename()?.strip_suffix(".json"));
-    Ok(stems
-        .filter(|name| is_name(name))
-        .map(str::to_owned)
-        .collect())
+    let stems = files.iter().filter_map(|file| {
+        let (name, extension) = file.location.filename()?.split_once('.')?;
+        (is_name(name) && matches!(extension, "json" | "copy")).then(|| name.to_owned())
+    });
+    Ok(Vec::from_iter(BTreeSet::from_iter(stems)))
+}
+
+enum Found {
+    Nothing,
+    Garbled,
+    Query(String),
+}
+
+fn find(store: &Store, path: &str) -> Result<Found> {
+    Ok(
+        match store
+            .read(path)?
+            .map(|bytes| serde_json::from_slice::<File>(&bytes))
+        {
+            None => Found::Nothing,
+            Some(Ok(file)) if file.checksum == seal(&file.query) => Found::Query(file.query),
+            Some(_) => Found::Garbled,
+        },
+    )
 }
 
 /// The query of a view, if there is one of that name.
@@ -49,35 +72,61 @@ pub(crate) fn read(store: &Store, name: &str) -> Result<Option<String>> {
     if !is_name(name) {
         return Ok(None);
     }
-    let Some(bytes) = store.read(&path(name))? else {
-        return Ok(None);
-    };
-    match serde_json::from_slice::<File>(&bytes) {
-        Ok(file) if file.checksum == seal(&file.query) => Ok(Some(file.query)),
+    let [path, copy] = paths(name);
+    match find(store, &path)? {
+        Found::Query(query) => Ok(Some(query)),
+        Found::Nothing if store.size(&copy)?.is_none() => Ok(None),
         _ => bail!(Error::Damaged(format!(
-            "{}/{} has changed since it was written; check its query, and save the view again with `ecglake view save`",
-            store.location,
-            path(name)
+            "{}/{path} {FLAW}; `ecglake repair` mends it",
+            store.location
         ))),
     }
 }
 
 pub(crate) fn write(store: &Store, name: &str, query: &str) -> Result<()> {
-    let file = File {
+    let bytes = serde_json::to_vec_pretty(&File {
         query: query.into(),
         checksum: seal(query),
-    };
-    store.write(&path(name), &serde_json::to_vec_pretty(&file)?)?;
-    store.sync_with_folders(&[&path(name)])
+    })?;
+    let [path, copy] = paths(name);
+    store.write(&path, &bytes)?;
+    store.write(&copy, &bytes)?;
+    store.sync_with_folders(&[&path, &copy])
 }
 
 pub(crate) fn delete(store: &Store, name: &str) -> Result<()> {
-    store.delete(&[path(name)])
+    // A copy that outlasted its file would look like damage.
+    let [path, copy] = paths(name);
+    store.delete(&[copy])?;
+    store.delete(&[path])
 }
 
-/// What is wrong with each view that cannot be read.
-pub(crate) fn problems(store: &Store) -> Result<Vec<String>> {
-    let names = names(store)?;
-    let errors = names.iter().filter_map(|name| read(store, name).err());
-    Ok(errors.map(|error| error.to_string()).collect())
+/// A view of which a file is damaged.
+pub(crate) struct Flawed {
+    pub name: String,
+    /// The file, and what is wrong with it.
+    pub problem: String,
+    /// Its query, if the other file has that.
+    pub query: Option<String>,
+}
+
+pub(crate) fn flawed(store: &Store) -> Result<Vec<Flawed>> {
+    let mut flawed = Vec::new();
+    for name in names(store)? {
+        let [path, copy] = paths(&name);
+        let (path, query) = match (find(store, &path)?, find(store, &copy)?) {
+            (Found::Query(query), Found::Query(same)) if query == same => continue,
+            (Found::Nothing, Found::Nothing) => continue,
+            (Found::Query(query), _) => (copy, Some(query)),
+            (_, Found::Query(query)) => (path, Some(query)),
+            _ => (path, None),
+        };
+        let problem = format!("{path}: it {FLAW}");
+        flawed.push(Flawed {
+            name,
+            problem,
+            query,
+        });
+    }
+    Ok(flawed)
 }

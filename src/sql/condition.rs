@@ -174,6 +174,10 @@ impl Session {
         Ok(Condition { text, sql })
     }
 
+    pub(super) fn uses_measurements(&self, condition: &str) -> Result<bool> {
+        Ok(!self.is_on_ecgs(&self.condition(condition)?))
+    }
+
     fn is_on_ecgs(&self, condition: &Condition) -> bool {
         let query = format!("select ecg_id from ecgs where {}", condition.sql);
         self.plan_one(&query).is_ok()

@@ -7,6 +7,7 @@ mod deadline;
 pub(crate) mod diagnoses;
 mod elsewhere;
 mod footers;
+mod grouped_window;
 pub(crate) mod help;
 mod identifiers;
 mod in_memory;
@@ -22,8 +23,9 @@ mod replaced;
 mod samples;
 mod saved;
 pub(crate) mod scan;
+mod short_cohort;
 mod similar;
-mod standard;
+pub(crate) mod standard;
 pub(crate) mod subjects;
 mod suggestions;
 pub(crate) mod unfold;
@@ -38,11 +40,14 @@ use std::time::Duration;
 use anyhow::{Result, bail};
 use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::datatypes::{DataType, SchemaRef};
+use datafusion::common::DataFusionError;
 use datafusion::common::tree_node::TreeNodeRecursion;
+use datafusion::config::ConfigOptions;
 use datafusion::execution::memory_pool::{FairSpillPool, TrackConsumersPool};
 use datafusion::execution::runtime_env::RuntimeEnvBuilder;
-use datafusion::execution::{SendableRecordBatchStream, SessionStateBuilder};
+use datafusion::execution::{SendableRecordBatchStream, SessionState, SessionStateBuilder};
 use datafusion::logical_expr::LogicalPlan;
+use datafusion::physical_plan::execute_stream;
 use datafusion::prelude::{DataFrame, SessionConfig, SessionContext};
 use datafusion::sql::parser::{DFParser, Statement};
 use ecglake_tables::Models;
@@ -63,6 +68,8 @@ pub use saved::SavedView;
 pub const DEFAULT_RUN: &str = "default";
 /// The batch size of a query that carries waveforms.
 const WAVEFORM_BATCH_ROWS: usize = 64;
+/// Enough for the footers of 100,000 ECGs. More would cost a single query more than it saves.
+const FOOTER_CACHE_BYTES: usize = 24 << 20;
 
 /// How to open a [`Session`].
 #[derive(Clone, Default)]
@@ -164,9 +171,12 @@ pub(crate) fn bare_context(
     options.execution.skip_physical_aggregate_schema_check = true;
     options.sql_parser.map_string_types_to_utf8view = false;
     options.sql_parser.collect_spans = true;
-    // Joins are by ids, which are hashes, so the range of one side's keys rules out nothing.
+    // No filter reaches a scan, so none need be made while a query runs.
+    options.optimizer.enable_dynamic_filter_pushdown = false;
     options.optimizer.enable_join_dynamic_filter_pushdown = false;
-    let mut runtime = RuntimeEnvBuilder::new();
+    options.optimizer.enable_topk_dynamic_filter_pushdown = false;
+    options.optimizer.enable_aggregate_dynamic_filter_pushdown = false;
+    let mut runtime = RuntimeEnvBuilder::new().with_metadata_cache_limit(FOOTER_CACHE_BYTES);
     if let Some(limit) = memory_limit {
         // A hash join cannot spill.
         options.optimizer.prefer_hash_join = false;
@@ -180,7 +190,11 @@ pub(crate) fn bare_context(
             NonZeroUsize::MIN,
         )));
     }
-    let context = SessionContext::new_with_config_rt(config, runtime.build_arc()?);
+    let state = SessionStateBuilder::new()
+        .with_config(config)
+        .with_runtime_env(runtime.build_arc()?)
+        .with_default_features();
+    let context = SessionContext::new_with_state(standard::with_optimizers(state).build());
     context.register_object_store(
         &url::Url::parse(scan::LAKE_URL)?,
         Arc::clone(&snapshot.parts),
@@ -297,32 +311,31 @@ impl Session {
         let plan = state.optimize(&plan)?;
         if carries_waveforms(&plan)? {
             let config = state.config().clone().with_batch_size(WAVEFORM_BATCH_ROWS);
-            // That rule moves a projection below its filter, and would analyse ECGs only to drop them.
-            let rules = state
-                .physical_optimizers()
-                .iter()
-                .filter(|rule| rule.name() != "ProjectionPushdown")
-                .cloned()
-                .collect();
-            state = SessionStateBuilder::new_from_existing(state)
-                .with_config(config.with_create_default_catalog_and_schema(false))
-                .with_physical_optimizer_rules(rules)
-                .build();
+            // That would move a projection below its filter, and analyse ECGs only to drop them.
+            state = without_moving_projections(state, config);
         }
         wait(async {
-            let physical = state
-                .query_planner()
-                .create_physical_plan(&plan, &state)
-                .await?;
+            let planner = Arc::clone(state.query_planner());
+            let physical = match planner.create_physical_plan(&plan, &state).await {
+                Ok(physical) => physical,
+                // DataFusion may save the sort of a constant column, lose track of that as it
+                // moves projections and rows about, and then reject its own plan.
+                Err(error) if matches!(error.find_root(), DataFusionError::Plan(_)) => {
+                    let config = state.config().clone().with_target_partitions(1);
+                    let state = without_moving_projections(state, config);
+                    let plain = planner.create_physical_plan(&plan, &state).await;
+                    let plain = in_memory::stoppable(plain.map_err(|_| error)?)?;
+                    return Ok(Rows::of(execute_stream(plain, state.task_ctx())?));
+                }
+                Err(error) => return Err(error.into()),
+            };
             if let Some(elsewhere) = state.config().get_extension::<Elsewhere>()
                 && let Some(rows) = elsewhere.0(&state, &plan, &physical)?
             {
                 return Ok(Rows::of(rows));
             }
-            Ok(Rows::of(datafusion::physical_plan::execute_stream(
-                in_memory::stoppable(physical)?,
-                state.task_ctx(),
-            )?))
+            let physical = in_memory::stoppable(physical)?;
+            Ok(Rows::of(execute_stream(physical, state.task_ctx())?))
         })
     }
 
@@ -349,6 +362,20 @@ impl Session {
     fn tell(&self, notice: &str) {
         self.on_notice.iter().for_each(|listener| listener(notice));
     }
+}
+
+fn without_moving_projections(state: SessionState, config: SessionConfig) -> SessionState {
+    let mut rules = state.physical_optimizers().to_vec();
+    rules.retain(|rule| rule.name() != "ProjectionPushdown");
+    SessionStateBuilder::new_from_existing(state)
+        .with_config(config.with_create_default_catalog_and_schema(false))
+        .with_physical_optimizer_rules(rules)
+        .build()
+}
+
+/// Whether a step may keep its whole input in memory, as it may not under a limit or on a cluster.
+fn may_hold_all_rows(config: &ConfigOptions) -> bool {
+    config.optimizer.prefer_hash_join
 }
 
 /// A name as SQL takes it literally.

@@ -8,6 +8,7 @@ use std::collections::HashSet;
 use std::ops::ControlFlow;
 use std::sync::Arc;
 
+use datafusion::catalog::view::ViewTable;
 use datafusion::catalog::{
     CatalogProvider, MemoryCatalogProvider, MemoryCatalogProviderList, MemorySchemaProvider,
 };
@@ -19,6 +20,7 @@ use datafusion::sql::sqlparser::ast::{
 };
 
 use super::scan::Stored;
+use super::short_cohort::{self, COHORT};
 use super::{Session, words};
 use crate::runtime::wait;
 
@@ -29,12 +31,17 @@ pub(super) fn tables_for(session: &Session, statement: &Statement) -> Option<Ses
     }
     let mut state = session.context.state();
     let defaults = state.config_options().catalog.clone();
-    let (mut pending, mut text) = (vec![statement.clone()], String::new());
+    let (mut pending, mut text) = (vec![(statement.clone(), false)], String::new());
     let (mut seen, mut tables) = (HashSet::new(), Vec::new());
-    while let Some(statement) = pending.pop() {
+    let mut of_cohort = None;
+    while let Some((statement, is_cohort)) = pending.pop() {
         let query = query_of(&statement)?;
         query.visit(&mut UsesEveryColumn).continue_value()?;
-        text += &format!("{query} ").to_lowercase();
+        let words = format!("{query} ").to_lowercase();
+        match is_cohort {
+            true => of_cohort = Some(words),
+            false => text += &words,
+        }
         for table in state.resolve_table_references(&statement).ok()? {
             let name = table.resolve(&defaults.default_catalog, &defaults.default_schema);
             if *name.catalog != defaults.default_catalog || &*name.schema == "information_schema" {
@@ -53,15 +60,23 @@ pub(super) fn tables_for(session: &Session, statement: &Statement) -> Option<Ses
                 None => session.view_query(&name.table).ok()?,
             };
             match view {
-                Some(query) => pending.push(Session::only_statement(&query).ok()?),
+                Some(query) => pending.push((
+                    Session::only_statement(&query).ok()?,
+                    &*name.table == COHORT,
+                )),
                 None => tables.push((name, provider?)),
             }
         }
     }
-    let named: HashSet<_> = words(&text).collect();
+    let mut named: HashSet<_> = words(&text).collect();
     if named.contains("natural") {
         return None;
     }
+
+    let cohort = of_cohort
+        .as_ref()
+        .and_then(|_| short_cohort::query(session, &named));
+    named.extend(of_cohort.iter().flat_map(|text| words(text)));
 
     let catalog = Arc::new(MemoryCatalogProvider::new());
     let schemas = tables.iter().map(|(name, _)| &*name.schema);
@@ -79,6 +94,14 @@ pub(super) fn tables_for(session: &Session, statement: &Statement) -> Option<Ses
     state.register_catalog_list(Arc::new(MemoryCatalogProviderList::new()));
     let context = SessionContext::new_with_state(state);
     context.register_catalog(defaults.default_catalog, catalog);
+    if let Some(query) = cohort {
+        let plan = session
+            .plan_in(&context, Session::only_statement(&query).ok()?, &[])
+            .ok()?;
+        context
+            .register_table(COHORT, Arc::new(ViewTable::new(plan, None)))
+            .ok()?;
+    }
     Some(context)
 }
 

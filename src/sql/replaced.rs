@@ -23,8 +23,9 @@ impl Session {
                     Ok(())
                 })?;
         }
-        if replaced.is_empty() {
-            return Ok(replaced);
+        // They have no measurements, so one that is missing must not cost them their reviews.
+        if replaced.is_empty() || self.uses_measurements(condition)? {
+            return Ok(HashSet::new());
         }
         // A subquery of the condition must go on seeing the stored ECGs.
         let parts = manifest

@@ -12,6 +12,7 @@ use crate::lake::parquet::texts;
 use crate::lake::runs::RunExt;
 use crate::lake::snapshot::Snapshot;
 use crate::lake::table::Table;
+use crate::lake::views;
 use crate::sql::scan::Stored;
 use crate::store::Store;
 use crate::{Lake, Observer, Session, SessionOptions};
@@ -51,7 +52,11 @@ impl Lake {
         }
         let reserves = flaws_in_reserves(&self.store, &manifest)?.into_iter();
         problems.extend(reserves.map(|(path, flaw)| format!("{path}: {flaw}")));
-        problems.extend(crate::lake::views::problems(&self.store)?);
+        problems.extend(
+            views::flawed(&self.store)?
+                .into_iter()
+                .map(|view| view.problem),
+        );
         problems.extend(strays.iter().map(|path| {
             format!("{path} is no part of the lake, and misleads programs that read the folder")
         }));

@@ -53,7 +53,8 @@ def make_lake():
 def make_tables(duck, seed, in_lake):
     """Defines all tables in DuckDB. Gives ecglake's flags and first statements for them."""
     duck.sql("create schema strict")
-    for table in ["ecgs", "results", "quality", "errors", "beats", "strict.results"]:
+    stored = ["ecgs", "results", "quality", "findings", "errors", "beats"]
+    for table in [*stored, "strict.results"]:
         run, _, name = table.rpartition(".")
         folder = name if name == "ecgs" else f"{name}/{run or 'default'}"
         columns = "*" if name == "ecgs" else "* exclude (run)"

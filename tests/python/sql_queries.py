@@ -24,6 +24,7 @@ LAKE = {
     "strict.results": ["segment", "qrs_int", "pr_int"],
     "quality": ["segment", "passed"],
     "cohort": ["segment", "patient_id", "qrs_int", "passed"],
+    "findings": ["segment", "rhythm", "lvh"],
     "morphology": ["segment", "wide_qrs", "axis"],
     "device_comparison": ["segment", "passed", "qrs_int"],
     "verdicts": ["segment", "verdict"],
@@ -417,6 +418,29 @@ class Generator(random.Random):
             f"select * from ({rows}) where {self.condition(outputs[len(keys) :], depth=1)}",
         )
 
+    def layers(self):
+        """Groups of groups, in which a key of one layer is none of the next."""
+        key, name = self.pick("k", "j"), self.name()
+        first = self.pick(
+            f"select {key} from b group by {key}",
+            f"select distinct {key} from c",
+            f"select {key}, count(*) as t from c group by {key}",
+        )
+        other = self.pick("b", "c")
+        value = self.choice([c for c in numbers(TABLES[other]) if c != key])
+        rest = f"from ({first}) {name} {self.choice(JOINS)} {other} using ({key})"
+        rows = self.pick(
+            f"select {name}.{key} as c0, {value} as c1 {rest} group by 1, 2",
+            f"select distinct {name}.{key} as c0, {value} as c1 {rest}",
+        )
+        return self.pick(
+            f"{rows} order by {self.sorted_by(['c0', 'c1'])} {self.limit()}",
+            f"select distinct c0 from ({rows})",
+            f"select c0, count(*) as total from ({rows}) group by c0",
+            f"select count(*) as total from (select c0, c1 from ({rows}) group by c0, c1)",
+            f"select x from a left join ({rows}) g on a.k = g.c0",
+        )
+
     def views(self):
         first, *others = self.sample(list(LAKE), self.pick(1, 2, 2, 2, 3, 4))
         names = [self.name() for _ in range(1 + len(others))]
@@ -460,5 +484,7 @@ class Generator(random.Random):
     def query(self):
         self.names = 0
         kinds = [self.joins] * 5 + [self.subqueries] * 6 + [self.windows] * 3
-        kinds += [self.set_operations] * 3 + [self.groups] * 2 + [self.views]
+        kinds += (
+            [self.set_operations] * 3 + [self.groups] * 2 + [self.views, self.layers]
+        )
         return self.choice(kinds)()

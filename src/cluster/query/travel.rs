@@ -16,12 +16,15 @@ use datafusion::execution::SessionState;
 use datafusion::logical_expr::expr::WindowFunction;
 use datafusion::logical_expr::{Expr, LogicalPlan};
 use datafusion::physical_plan::joins::HashJoinExec;
-use datafusion::physical_plan::{ExecutionPlan, displayable};
+use datafusion::physical_plan::sorts::sort::SortExec;
+use datafusion::physical_plan::windows::{BoundedWindowAggExec, WindowAggExec};
+use datafusion::physical_plan::{ExecutionPlan, PhysicalExpr, displayable};
 use datafusion_proto::physical_plan::AsExecutionPlan;
 use datafusion_proto::protobuf::PhysicalPlanNode;
 
 use crate::cluster::codec::Codec;
 use crate::sql::scan::LAKE_URL;
+use crate::sql::standard::is_filtered_merge;
 
 const STEPS: [&str; 22] = [
     "AggregateExec",
@@ -102,7 +105,27 @@ fn is_known_step(node: &Arc<dyn ExecutionPlan>) -> bool {
     let hash_join = node.downcast_ref::<HashJoinExec>();
     // A sort with a limit is called `SortExec(TopK)`.
     STEPS.contains(&node.name().trim_end_matches("(TopK)"))
-        && !hash_join.is_some_and(|join| join.null_aware)
+        && !counts_on_equal_columns(node)
+        // The scheduler has the rules that `sql::standard::pushdown` leaves out.
+        && !is_filtered_merge(node)
+        && !hash_join.is_some_and(|join| join.null_aware || join.contains_projection())
+}
+
+/// Whether a window's partitions are in order only because columns are known to be equal
+/// or constant. An executor does not know that of the rows that it fetches.
+fn counts_on_equal_columns(node: &Arc<dyn ExecutionPlan>) -> bool {
+    let bounded = node.downcast_ref::<BoundedWindowAggExec>();
+    let functions = (bounded.map(BoundedWindowAggExec::window_expr))
+        .or_else(|| Some(node.downcast_ref::<WindowAggExec>()?.window_expr()));
+    functions.unwrap_or_default().iter().any(|function| {
+        let sort = node.children()[0].downcast_ref::<SortExec>();
+        let is_sorted = |key: &Arc<dyn PhysicalExpr>| {
+            sort.is_some_and(|sort| sort.expr().iter().any(|by| by.expr.eq(key)))
+        };
+        let order = function.order_by().iter().map(|key| &key.expr);
+        let mut keys = function.partition_by().iter().chain(order);
+        !function.partition_by().is_empty() && !keys.all(is_sorted)
+    })
 }
 
 fn reads_lake(node: &Arc<dyn ExecutionPlan>) -> bool {

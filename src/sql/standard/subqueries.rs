@@ -16,7 +16,7 @@ use datafusion::logical_expr::expr_rewriter::NamePreserver;
 use datafusion::logical_expr::utils::{conjunction, split_conjunction_owned};
 use datafusion::logical_expr::{
     Aggregate, Distinct, Expr, ExprSchemable, Filter, Join, JoinType, LogicalPlan,
-    LogicalPlanBuilder, Operator, binary_expr, cast, ident, lit, when,
+    LogicalPlanBuilder, Operator, Sort, binary_expr, cast, ident, lit, when,
 };
 use datafusion::optimizer::AnalyzerRule;
 use datafusion::optimizer::analyzer::type_coercion::{TypeCoercion, TypeCoercionRewriter};
@@ -131,7 +131,10 @@ impl Planner {
                 })?;
                 let node =
                     (node.data).map_children(|_| Ok(Transformed::yes(outer.plan.clone())))?;
-                node.data.recompute_schema()?
+                match node.data.recompute_schema()? {
+                    Plan::Sort(sort) => self.by_columns(sort)?,
+                    other => other,
+                }
             }
             other => return Ok(other),
         };
@@ -139,6 +142,24 @@ impl Planner {
             true => Ok(plan),
             false => LogicalPlanBuilder::from(plan).project(outputs)?.build(),
         }
+    }
+
+    /// Computes a sort's keys before it. DataFusion fails to see that partitions are sorted by long ones.
+    fn by_columns(&self, mut sort: Sort) -> Result<LogicalPlan> {
+        let mut outputs = columns(&sort.input);
+        for key in sort
+            .expr
+            .iter_mut()
+            .filter(|key| key.expr.try_as_col().is_none())
+        {
+            let name = self.names.next("order");
+            outputs.push(std::mem::replace(&mut key.expr, ident(&name)).alias(name));
+        }
+        sort.input = LogicalPlanBuilder::from(sort.input)
+            .project(outputs)?
+            .build()?
+            .into();
+        Ok(LogicalPlan::Sort(sort))
     }
 
     fn filter(&self, input: &LogicalPlan, predicate: Expr) -> Result<LogicalPlan> {

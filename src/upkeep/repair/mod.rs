@@ -17,6 +17,7 @@ use crate::lake::manifest::{Manifest, Part};
 use crate::lake::parquet::texts;
 use crate::lake::runs::{RunExt, run_of};
 use crate::lake::table::{DECLARATIONS, Origin, Table};
+use crate::lake::views;
 use crate::lake::writer::Writer;
 use crate::observer::carry_on;
 use crate::store::Location;
@@ -58,6 +59,18 @@ fn repair(location: &Location, observer: &dyn Observer) -> Result<Repair> {
     carry_on(observer)?;
     mending.lake.commit()?;
     mending.salvage.finish(&store)?;
+    for view in views::flawed(&store)? {
+        match view.query {
+            Some(query) => {
+                views::write(&store, &view.name, &query)?;
+                mending.summary.restored.push(view.problem);
+            }
+            None => mending.summary.lost.push(format!(
+                "the saved view {}. Its files stay for you to read, until you save it again or drop it",
+                view.name
+            )),
+        }
+    }
     Ok(mending.summary)
 }
 
