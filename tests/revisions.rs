@@ -486,3 +486,33 @@ fn the_nearest_parameters_of_tables_apply() {
         );
     }
 }
+
+#[test]
+fn a_job_that_is_stopped_leaves_a_sound_lake_and_the_next_one_finishes_it() {
+    struct AfterFirstCommit(std::path::PathBuf);
+    impl ecglake::Observer for AfterFirstCommit {
+        fn should_stop(&self) -> bool {
+            !files_under(&self.0).is_empty()
+        }
+    }
+    let scratch = Scratch::new();
+    scratch.write("in/1.xml", muse(0, "P1", ""));
+    scratch.ok("ingest in");
+    scratch.write("in/1.xml", muse(1, "P2", ""));
+    scratch.write("in/2.xml", muse(2, "P3", ""));
+    let text = |relative| scratch.path(relative).to_str().unwrap().to_owned();
+    let mut options = ecglake::IngestOptions::default();
+    options.batch_size = std::num::NonZeroUsize::new(1);
+    let observer = AfterFirstCommit(scratch.path("lake/_lake/replaced"));
+    let lake = ecglake::Lake::open(&text("lake")).unwrap();
+    let stopped = lake.ingest(&[text("in")], &options, &observer);
+    assert!(matches!(stopped, Err(ecglake::Error::Interrupted)));
+
+    let patients = || scratch.column("select patient_id from ecgs order by 1");
+    scratch.ok("repair");
+    scratch.ok("verify");
+    assert_eq!(patients(), json!(["P1", "P2"]));
+    scratch.ok("ingest in").says("replaced their old ECG: 1");
+    assert_eq!(patients(), json!(["P2", "P3"]));
+    assert!(files_under(&observer.0).is_empty());
+}
