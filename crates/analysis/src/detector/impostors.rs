@@ -12,6 +12,9 @@ const USUAL_BEATS: usize = 4;
 /// that is, if its neighbours are no further apart than so many usual intervals.
 const WEAK: f32 = 0.3;
 const UNDISTURBED: f32 = 1.2;
+/// So soon after a beat that share is a half, as in Pan and Tompkins's test for a T wave (1985).
+const T_WAVE_MS: f32 = 360.0;
+const WEAK_AS_T_WAVE: f32 = 0.5;
 /// A wave is one electrode's if this share of its energy fits that electrode, and what is
 /// left is under that share of the usual steepness.
 const ELECTRODE_SHARE: f32 = 0.8;
@@ -54,7 +57,9 @@ pub(super) fn without_impostors(
             explained > ELECTRODE_SHARE * energy
                 && energy - explained < LEFT_OVER * LEFT_OVER * usual
         };
-        energy < WEAK * WEAK * usual && span.is_some_and(is_ignored)
+        let may_be_t_wave = k > 0 && intervals[k - 1] < T_WAVE_MS * envelope.per_ms;
+        let weak = if may_be_t_wave { WEAK_AS_T_WAVE } else { WEAK };
+        energy < weak * weak * usual && span.is_some_and(is_ignored)
             || is_twelve_lead && is_electrode()
     };
     let kept: Vec<_> = (0..beats.len())
