@@ -25,6 +25,7 @@ use crate::lake::table::Table;
 use crate::lake::writer::{BATCH_SIZE, Writer};
 use crate::{DEFAULT_RUN, Lake, Observer};
 pub(crate) use job::Job;
+#[allow(unused_imports, reason = "only an executor names it")]
 pub(crate) use partition::Partition;
 pub(crate) use pending::Pending;
 pub(crate) use plan::Method;
