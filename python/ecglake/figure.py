@@ -20,15 +20,21 @@ class Figure:
         """The figure as a PNG file's bytes."""
         return self._drawn.png()
 
+    def pdf(self) -> bytes:
+        """The figure as a PDF file's bytes."""
+        return self._drawn.pdf()
+
     def save(self, path: _options.Path) -> None:
-        """Writes a `.png` or `.svg` file."""
+        """Writes a `.png`, `.svg` or `.pdf` file."""
         file = pathlib.Path(_options.path(path))
         if file.suffix.lower() == ".png":
             file.write_bytes(self.png())
         elif file.suffix.lower() == ".svg":
             file.write_text(self.svg(), encoding="utf-8")
+        elif file.suffix.lower() == ".pdf":
+            file.write_bytes(self.pdf())
         else:
-            raise UsageError(f"{file} should end in .png or .svg")
+            raise UsageError(f"{file} should end in .png, .svg or .pdf")
 
     def _repr_png_(self) -> bytes:
         return self.png()
@@ -37,4 +43,4 @@ class Figure:
         return self.svg()
 
     def __repr__(self) -> str:
-        return "<Figure: save(path) writes it as PNG or SVG>"
+        return "<Figure: save(path) writes it as PNG, SVG or PDF>"

@@ -28,6 +28,10 @@ impl Figure {
         py.detach(|| self.0.svg())
     }
 
+    fn pdf(&self, py: Python<'_>) -> Vec<u8> {
+        py.detach(|| self.0.pdf())
+    }
+
     fn png(&self, py: Python<'_>) -> Vec<u8> {
         py.detach(|| self.0.png())
     }

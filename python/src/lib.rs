@@ -43,11 +43,18 @@ fn call(
     })
 }
 
+/// Panics where the engine's work would, so that a test can see what becomes of that.
+#[pyfunction]
+fn panic(progress: &Bound<'_, PyAny>) -> PyResult<()> {
+    watch::owned(progress, |_| panic!("it was asked to"))
+}
+
 #[pymodule]
 fn _ecglake(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     module.add_function(wrap_pyfunction!(main, module)?)?;
     module.add_function(wrap_pyfunction!(call, module)?)?;
+    module.add_function(wrap_pyfunction!(panic, module)?)?;
     module.add_function(wrap_pyfunction!(session::bind, module)?)?;
     module.add_function(wrap_pyfunction!(stack::read, module)?)?;
     module.add_class::<arrays::Batches>()?;

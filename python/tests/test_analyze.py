@@ -42,8 +42,8 @@ def test_a_stack_gives_every_table_of_the_lake(stack, recordings, lake, ids):
         stack, sample_rate=500, age=people.age_years, sex=people.sex
     )
     assert list(found["ecg"]) == [0, 1, 2, 3, 4]
-    assert {"results", "quality", "beats", "medians"} <= set(found.tables)
-    assert {"error", "qt_int", "passed"} <= set(
+    assert {"results", "quality", "beats", "medians", "findings"} <= set(found.tables)
+    assert {"error", "qt_int", "usable", "rhythm"} <= set(
         found.columns
     ) and "v1" not in found.columns
     for name, table in found.tables.items():

@@ -177,6 +177,8 @@ def test_a_figure_is_the_commands_and_shows_itself(lake, command, ids, tmp_path)
     assert (tmp_path / "ours.svg").read_bytes() == (
         tmp_path / "theirs.svg"
     ).read_bytes()
+    figure.save(tmp_path / "ours.pdf")
+    assert (tmp_path / "ours.pdf").read_bytes().startswith(b"%PDF")
     assert figure._repr_png_().startswith(b"\x89PNG")
     with pytest.raises(ecglake.UsageError, match="summary"):
         lake.plot(ids[0], "nonsense")

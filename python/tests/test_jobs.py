@@ -12,6 +12,7 @@ import ecglake
 import numpy as np
 import pandas as pd
 import pytest
+from ecglake._progress import Progress
 
 ENDLESS = "select sum(a.value % (b.value + 1)) from range(1000000) a, range(1000000) b"
 
@@ -90,6 +91,19 @@ def test_errors_have_types(new_lake, folder, tmp_path):
     assert new_lake.verify().status == 0
 
 
+def test_a_panic_is_an_exception(lake):
+    with pytest.raises(ecglake.InternalError, match="it was asked to"):
+        ecglake._ecglake.panic(Progress(False))
+    assert len(lake.sql("select 1")) == 1
+
+
+def test_metadata_may_be_a_data_frame(new_lake, folder):
+    patients = pd.DataFrame({"file": ["sim000001"], "mrn": ["0042"], "age": [61]})
+    new_lake.ingest(folder, metadata=patients, metadata_map={"patient_id": "mrn"})
+    query = "select patient_id, age_years from ecgs where record = 'sim000001'"
+    assert new_lake.sql(query).to_dicts() == [{"patient_id": "0042", "age_years": 61}]
+
+
 def test_a_job_takes_data_frames(lake, ids, tmp_path):
     frame = pd.DataFrame({"ECG_ID": ids[:2], "code": ["007", "008"]})
     query = "select code from ecgs join own using (ecg_id) order by 1"
@@ -109,6 +123,8 @@ def test_other_threads_run_and_ctrl_c_stops_the_work(lake, ids, tmp_path, work):
         "job": lambda: ecglake.simulate(tmp_path, 10**7, duration=1),
         "stack": lambda: ecglake.analyze(np.broadcast_to(ecg, (10**6, 12, 5000)), 500),
     }
+    # A shell starts a job in the background with this signal ignored.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     # The timer's thread needs the GIL.
     threading.Timer(0.5, signal.raise_signal, [signal.SIGINT]).start()
     with pytest.raises(KeyboardInterrupt):

@@ -31,7 +31,8 @@ as_flags <- function(options) {
   }
   flag <- function(name, value) {
     joined <- function(item) paste(as_words(item), collapse = ",")
-    is_pairs <- !is.null(names(value)) && name %in% c("params", "set", "table")
+    if (is.data.frame(value)) fail(name, " takes a file, not a data frame", class = "ecglake_usage_error")
+    is_pairs <- !is.null(names(value)) && (is.list(value) || name %in% c("params", "set", "metadata_map"))
     word <- paste0("--", if (is_pairs && name == "params") "set" else chartr("_", "-", name))
     if (is.null(value) || isFALSE(value) && !is_pairs) return(character())
     if (is_pairs) return(sprintf("%s=%s=%s", word, names(value), vapply(value, joined, "")))

@@ -5,6 +5,7 @@
 \alias{ecg_monitor}
 \alias{ecg_export}
 \alias{ecg_plot}
+\alias{ecg_save_view}
 \alias{ecg_simulate}
 \alias{ecg_command}
 \title{Run a job}
@@ -19,6 +20,7 @@ ecg_analyze(lake, ...)
 ecg_monitor(lake, ...)
 ecg_export(lake, table = NULL, to, ...)
 ecg_plot(lake, ecg = NULL, to, ...)
+ecg_save_view(lake, name, query, params = NULL, ...)
 ecg_simulate(to, count = 1, ...)
 ecg_command(lake, command, operands = character(), ...)
 }
@@ -28,6 +30,7 @@ ecg_command(lake, command, operands = character(), ...)
 \item{table}{A table or a view, unless \code{sql} gives a query.}
 \item{ecg}{The ECG, unless \code{where} picks many.}
 \item{to}{The file or the folder to write.}
+\item{name, query, params}{The view's name, and its query as for \code{\link{ecg_sql}}.}
 \item{count}{How many ECGs to simulate.}
 \item{command}{The command's name.}
 \item{operands}{What follows the name and is no flag.}

@@ -11,6 +11,11 @@ test_that("a job gives its summary, and takes the command's flags", {
   expect_match(ecg_command(lake, "verify")$text, "intact")
 })
 
+test_that("a saved view is kept in the lake", {
+  ecg_save_view(lake, "three", "select ecg_id from ecgs where patient_id <> ?", list("SIM000001"))
+  expect_equal(ecg_command(lake, "info")$info$views, "three")
+})
+
 test_that("failures are conditions with classes", {
   expect_error(ecg_analyze(lake, nonsense = TRUE), "nonsense", class = "ecglake_usage_error")
   expect_error(ecg_sql(lake, "select nonsense from ecgs"), "nonsense", class = "ecglake_error")
