@@ -73,6 +73,18 @@ class Lake:
         operands = [] if table is None else [table]
         return self._call("export", operands, {"to": _options.path(to), **options})
 
+    def report(
+        self, to: Path, where: str | None = None, by: str | None = None, **options: Any
+    ) -> Summary:
+        """Writes an HTML page with a cohort's flow diagram, Table 1 and methods.
+
+        Args:
+            where: The cohort, as a condition or a saved view.
+            by: A column or an expression that divides it, or `TABLE.COLUMN` of `tables`.
+        """
+        options = {"to": _options.path(to), "where": where, "by": by, **options}
+        return self._call("report", [], options)
+
     def convert(
         self, ids: Names | None = None, *, format: str, to: Path, **options: Any
     ) -> Summary:

@@ -97,6 +97,13 @@ def test_a_panic_is_an_exception(lake):
     assert len(lake.sql("select 1")) == 1
 
 
+def test_a_report_takes_its_groups_from_a_data_frame(lake, ids, tmp_path):
+    arms = pd.DataFrame({"ecg_id": ids, "arm": ["placebo"] * 3 + ["verum"] * 4})
+    page = tmp_path / "report.html"
+    summary = lake.report(page, "hr > 0", "arms.arm", tables={"arms": arms})
+    assert "7 ECGs" in repr(summary) and "verum" in page.read_text(encoding="utf-8")
+
+
 def test_metadata_may_be_a_data_frame(new_lake, folder):
     patients = pd.DataFrame({"file": ["sim000001"], "mrn": ["0042"], "age": [61]})
     new_lake.ingest(folder, metadata=patients, metadata_map={"patient_id": "mrn"})

@@ -49,6 +49,8 @@ ecg_export <- function(lake, table = NULL, to, ...) reading_job(lake, "export", 
 
 ecg_plot <- function(lake, ecg = NULL, to, ...) reading_job(lake, "plot", ecg, to = to, ...)
 
+ecg_report <- function(lake, to, ...) reading_job(lake, "report", character(), to = to, ...)
+
 ecg_save_view <- function(lake, name, query, params = NULL, ...) {
   reading_job(lake, c("view", "save"), c(name, bind(query, params)), ...)
 }

@@ -5,6 +5,7 @@
 \alias{ecg_monitor}
 \alias{ecg_export}
 \alias{ecg_plot}
+\alias{ecg_report}
 \alias{ecg_save_view}
 \alias{ecg_simulate}
 \alias{ecg_command}
@@ -20,6 +21,7 @@ ecg_analyze(lake, ...)
 ecg_monitor(lake, ...)
 ecg_export(lake, table = NULL, to, ...)
 ecg_plot(lake, ecg = NULL, to, ...)
+ecg_report(lake, to, ...)
 ecg_save_view(lake, name, query, params = NULL, ...)
 ecg_simulate(to, count = 1, ...)
 ecg_command(lake, command, operands = character(), ...)

@@ -11,8 +11,12 @@ test_that("a job gives its summary, and takes the command's flags", {
   expect_match(ecg_command(lake, "verify")$text, "intact")
 })
 
-test_that("a saved view is kept in the lake", {
+test_that("a saved view is the cohort of a report", {
   ecg_save_view(lake, "three", "select ecg_id from ecgs where patient_id <> ?", list("SIM000001"))
+  arms <- data.frame(patient_id = sprintf("SIM%06d", 0:3), arm = c("placebo", "verum"))
+  page <- file.path(folder, "report.html")
+  expect_output(print(ecg_report(lake, page, where = "three", by = "arms.arm", tables = list(arms = arms))), "3 ECGs")
+  expect_true(any(grepl("verum", read_text(page))))
   expect_equal(ecg_command(lake, "info")$info$views, "three")
 })
 
