@@ -68,7 +68,7 @@ def train(features: Floats, recipe: shallow.Recipe = RECIPE) -> list[Floats]:
     that standardising does not depend on the order."""
     groups = np.repeat(np.arange(OWN + PAIRED), [9] * OWN + [36] * PAIRED)
     centre, scale = (
-        np.array([figure(features[:, groups == group]) for group in groups])
+        np.array([figure(features[:, groups == g]) for g in groups], np.float32)
         for figure in (np.mean, np.std)
     )
     z, chances = (features - centre) / scale, np.ones(len(features))

@@ -104,9 +104,9 @@ fn each_fault_is_named_with_its_leads() {
             &["V5"],
         ),
         (
-            spoiled(&[V1], |s, mv| mv + 1.2 * wave(3.1, s)),
-            "motion artefact in V1",
-            &["V1"],
+            spoiled(&[V3], |s, mv| mv + 0.9 * wave(4.3, s)),
+            "motion artefact in V3",
+            &["V3"],
         ),
     ];
     for (ecg, words, leads) in cases {
