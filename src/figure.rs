@@ -44,9 +44,13 @@ impl Stack<'_> {
             ))
         })?;
         let analysis = analyze_segment(&segment, person, &method.params, None, &method.models);
+        let shown = match options.kind {
+            Kind::Paper => segment.ecg(),
+            _ => segment.ecg_to_analyze(&method.params),
+        };
         let subject = ecglake_figures::Subject {
             title: &format!("ECG {ecg}"),
-            ecg: &segment.ecg().map_err(anyhow::Error::from)?,
+            ecg: &shown.map_err(anyhow::Error::from)?,
             params: &method.params,
             analysis: analysis.as_ref().ok(),
             person,

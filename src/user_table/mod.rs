@@ -83,9 +83,12 @@ impl UserTable {
         }
     }
 
+    /// The column of that name in any case, or else with spaces or hyphens between its words.
     pub fn column(&self, name: &str) -> Option<&Column> {
         let name = name.to_lowercase();
-        self.columns.iter().find(|column| column.name == name)
+        let exact = self.columns.iter().find(|column| column.name == name);
+        let is_alike = |column: &&Column| column.name.replace([' ', '-'], "_") == name;
+        exact.or_else(|| self.columns.iter().find(is_alike))
     }
 
     /// The names of the columns, for a message.

@@ -70,6 +70,12 @@ fn every_dialect_gives_the_same_table() {
 }
 
 #[test]
+fn a_heading_may_be_written_in_words() {
+    let table = parse("Patient Id,age\n7,61").unwrap();
+    assert_eq!(table.column("patient_id").unwrap().value(0), Some("7"));
+}
+
+#[test]
 fn times_follow_the_order_of_their_dates() {
     let (columns, _) = typed("at\n13/01/2021 1:05 PM\n02/03/2021");
     assert!(
