@@ -43,7 +43,15 @@ impl Stack<'_> {
                 "the array has no ECG {ecg} with a segment {segment}"
             ))
         })?;
-        let analysis = analyze_segment(&segment, person, &method.params, None, &method.models);
+        let block = self.block_beats(ecg, options.segment);
+        let analysis = analyze_segment(
+            &segment,
+            person,
+            &method.params,
+            None,
+            block.as_ref(),
+            &method.models,
+        );
         let shown = match options.kind {
             Kind::Paper => segment.ecg(),
             _ => segment.ecg_to_analyze(&method.params),

@@ -48,6 +48,7 @@ mod stored_ecg;
 mod stored_run;
 mod tasks;
 mod text;
+mod trend;
 mod upkeep;
 mod user_table;
 

@@ -3,18 +3,17 @@
 use std::collections::HashSet;
 
 use anyhow::{Context, Result, ensure};
-use datafusion::arrow::array::{Array, RecordBatch};
-use datafusion::arrow::datatypes::Float64Type;
-use ecglake_figures::{Figure, Fragment, Kind, Pdf, PdfPage, Theme, draw_trend};
+use ecglake_figures::{Figure, Kind, Pdf, PdfPage, Theme};
 use ecglake_tables::Models;
 
 use crate::error::describe;
 use crate::export::anno::Stems;
-use crate::lake::parquet::{numbers, texts};
+use crate::lake::parquet::texts;
 use crate::observer::carry_on;
 use crate::sql::among;
 use crate::store::{Location, Store};
 use crate::stored_ecg::{Chosen, StoredEcg, file_name};
+use crate::trend::{Trend, rows};
 use crate::workers::Workers;
 use crate::{Observer, Session};
 
@@ -73,8 +72,7 @@ impl Plot {
             let (_, path) = found
                 .first()
                 .with_context(|| format!("the lake has no ECG {ecg_id}"))?;
-            let (fragments, episodes) = course(session, ecg_id)?;
-            draw_trend(file_name(path), &fragments, &episodes, self.theme)?
+            Trend::load(session, ecg_id)?.draw(file_name(path), self.theme)?
         } else {
             self.draw(&StoredEcg::load(
                 session,
@@ -166,14 +164,11 @@ impl Plot {
 
         if self.kind == Kind::Trend {
             for (id, path) in found {
-                let ((fragments, episodes), title) =
-                    (course(session, id)?, file_name(path).to_owned());
+                let (trend, title) = (Trend::load(session, id)?, file_name(path).to_owned());
                 start(
                     id,
                     path,
-                    Box::new(move |plot| {
-                        Ok(draw_trend(&title, &fragments, &episodes, plot.theme)?)
-                    }),
+                    Box::new(move |plot| trend.draw(&title, plot.theme)),
                 )?;
             }
         } else {
@@ -230,48 +225,4 @@ fn sources(session: &Session, condition: &str) -> Result<Vec<(String, String)>> 
         let text = |name| anyhow::Ok(texts(batch, name)?.value(row).to_owned());
         Ok((text("ecg_id")?, text("source_path")?))
     })
-}
-
-/// A recording's fragments, and the start and end of its episodes.
-pub(crate) fn course(session: &Session, ecg_id: &str) -> Result<(Vec<Fragment>, Vec<[f64; 2]>)> {
-    let this = among([ecg_id.to_owned()].iter());
-    let number = |batch: &RecordBatch, row, name: &str| {
-        numbers::<Float64Type>(batch, name)
-            .map(|column| column.is_valid(row).then(|| column.value(row)))
-    };
-    let query = format!("select * from rhythm where {this} order by segment");
-    let fragments = rows(session, &query, |batch, row| {
-        Ok(Fragment {
-            start_s: number(batch, row, "start_s")?.unwrap_or_default(),
-            duration_s: number(batch, row, "duration_s")?.unwrap_or_default(),
-            is_readable: texts(batch, "call")?.value(row) != "unreadable",
-            hr_bpm: number(batch, row, "hr_bpm")?,
-            p_fraction: number(batch, row, "p_fraction")?,
-            pr_sd_ms: number(batch, row, "pr_sd_ms")?,
-            vector_sd_mv: number(batch, row, "vector_sd_mv")?,
-        })
-    })?;
-    let query = format!("select start_s, end_s from episodes where {this} order by 1");
-    let episodes = rows(session, &query, |batch, row| {
-        Ok(
-            [number(batch, row, "start_s")?, number(batch, row, "end_s")?]
-                .map(Option::unwrap_or_default),
-        )
-    })?;
-    Ok((fragments, episodes))
-}
-
-fn rows<T>(
-    session: &Session,
-    query: &str,
-    read: impl Fn(&RecordBatch, usize) -> Result<T>,
-) -> Result<Vec<T>> {
-    let mut rows = Vec::new();
-    for batch in Session::stream(session.frame(query)?)? {
-        let batch = batch?;
-        for row in 0..batch.num_rows() {
-            rows.push(read(&batch, row)?);
-        }
-    }
-    Ok(rows)
 }

@@ -10,7 +10,7 @@ use datafusion::prelude::{ident, lit};
 use ecglake_analysis::{Analysis, Params, Subject};
 use ecglake_figures::{Figure, Kind, Theme};
 use ecglake_tables::signals::Segment;
-use ecglake_tables::{Anno, Models, analyze_segment};
+use ecglake_tables::{Anno, Block, BlockBeats, Models, analyze_segment};
 use ecglake_udfs::is_white;
 
 use crate::Session;
@@ -38,6 +38,8 @@ pub(crate) struct StoredEcg {
     /// The text of the edit, or else of the `.anno` file, that the analysis follows.
     pub anno: Option<String>,
     pub person: Subject,
+    /// The beats of the half hour around it, if the recording has more segments.
+    pub block: Option<BlockBeats>,
     /// What the run stored, if this release and these models cannot repeat it.
     pub as_stored: Option<Result<Analysis, String>>,
 }
@@ -67,6 +69,7 @@ impl StoredEcg {
             self.person,
             &self.params,
             self.anno.as_deref(),
+            self.block.as_ref(),
             models,
         )
     }
@@ -124,6 +127,8 @@ pub(crate) struct Chosen {
     pub ecgs: HashMap<String, (String, Subject)>,
     /// Those that have the segment, in the order of storage, in which each row group is read once.
     pub places: Vec<IndexRow>,
+    /// The other segments of each recording, as far as they may share its block.
+    neighbours: HashMap<String, Vec<IndexRow>>,
     annos: HashMap<String, String>,
     params: Params,
     reader: SegmentReader,
@@ -161,10 +166,18 @@ impl Chosen {
             Session::stream(frame)
         };
         let (mut places, mut annos) = (Vec::new(), HashMap::new());
+        let mut neighbours = HashMap::<_, Vec<_>>::new();
         for batch in scan(Table::Index)? {
-            let is_chosen =
-                |row: &IndexRow| row.segment == segment && ecgs.contains_key(&row.ecg_id);
-            places.extend(index_rows(&batch?)?.into_iter().filter(is_chosen));
+            let is_near = |row: &IndexRow| {
+                row.segment.abs_diff(segment) < Block::REACH as u32
+                    && ecgs.contains_key(&row.ecg_id)
+            };
+            for row in index_rows(&batch?)?.into_iter().filter(is_near) {
+                match row.segment == segment {
+                    true => places.push(row),
+                    false => neighbours.entry(row.ecg_id.clone()).or_default().push(row),
+                }
+            }
         }
         for batch in scan(Table::Annotations)? {
             let batch = batch?;
@@ -193,6 +206,7 @@ impl Chosen {
         Ok(Self {
             ecgs,
             places,
+            neighbours,
             annos,
             params,
             reader,
@@ -210,12 +224,35 @@ impl Chosen {
         let stored = |run: &StoredRun| run.fetch(&place.ecg_id, segment.start_sample, &self.params);
         Ok(StoredEcg {
             as_stored: self.stored.as_ref().map(stored).transpose()?,
+            block: self.block_beats(place)?,
             segment,
             source_path,
             params: self.params.clone(),
             anno: self.annos.get(&place.ecg_id).cloned(),
             person,
         })
+    }
+
+    fn block_beats(&self, place: &IndexRow) -> Result<Option<BlockBeats>> {
+        let places = self
+            .neighbours
+            .get(&place.ecg_id)
+            .into_iter()
+            .flatten()
+            .chain([place]);
+        let count = places
+            .clone()
+            .fold(0, |count, own| count.max(own.segment + 1));
+        let load = |number| {
+            let found = places.clone().find(|own| own.segment == number);
+            self.reader.fetch(
+                found.context("the index lacks a segment; `ecglake verify` lists the damage")?,
+            )
+        };
+        let block = Block::of(place.segment, count).filter(|_| self.stored.is_none());
+        block
+            .map(|block| block.beats(&self.params, load))
+            .transpose()
     }
 }
 

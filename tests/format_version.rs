@@ -30,7 +30,10 @@ fn version_1_opens_whole() {
             .keys()
             .filter(|key| key.starts_with(&format!("{table} ")) && !key.contains(" dower "))
             .count();
-        assert_eq!(in_files == 0, ["findings", "lead_waves"].contains(&table));
+        assert_eq!(
+            in_files == 0,
+            ["findings", "lead_waves", "holter", "events", "hrv"].contains(&table)
+        );
         assert_eq!(
             scratch.rows(&format!("select * from {table}")).len(),
             in_files,

@@ -19,6 +19,7 @@ mod findings;
 mod first_hour;
 mod format_version;
 mod histories;
+mod holter;
 mod increments;
 mod main_job;
 mod manual;

@@ -31,7 +31,7 @@ impl Job<'_> {
         let inputs = self.method.run().map(|_| Inputs::load(&lake.snapshot));
         let inputs = inputs.transpose()?;
         let for_each_task = |visit: &mut dyn FnMut(Task) -> Result<()>| {
-            pending.for_each_task(self.batch_size, |mut task| {
+            pending.for_each_task(self.batch_size, self.method.run().is_some(), |mut task| {
                 inputs
                     .iter()
                     .try_for_each(|inputs| inputs.fill(&mut task))?;

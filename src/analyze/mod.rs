@@ -1,11 +1,13 @@
 //! `signals` to `results` and the other derived tables.
 
+mod blocks;
 mod job;
 mod output;
 mod partition;
 mod pending;
 mod plan;
 mod reanalyze;
+mod recordings;
 mod run;
 mod task;
 mod upgrade;
@@ -19,6 +21,7 @@ use ecglake_tables::{Models, params_text};
 
 use crate::lake::edit::Among;
 use crate::lake::manifest::{Manifest, Part};
+use crate::lake::parquet::texts;
 use crate::lake::runs::upgrade_of;
 use crate::lake::snapshot::Snapshot;
 use crate::lake::table::Table;
@@ -53,7 +56,7 @@ pub struct AnalyzeOptions {
     pub replace: bool,
     /// Analyse again what failed before.
     pub retry_errors: bool,
-    /// The most segments in one commit, if not 4,096.
+    /// The most segments in one commit, if not 4,096. The half hour of a long recording is never split.
     pub batch_size: Option<NonZeroUsize>,
 }
 
@@ -195,6 +198,7 @@ fn analyze(
         observer,
     };
     let summary = job.run(&pending, lake)?;
+    recordings::add_missing(lake, &job.method, pending.chosen(), observer)?;
     Ok(AnalyzeSummary {
         run: name.into(),
         done_before: pending.done_before,
@@ -205,19 +209,30 @@ fn analyze(
     })
 }
 
-/// Removes a run's errors, or those of the chosen ECGs, so that they are tried again.
+/// Removes a run's errors, or those of the chosen ECGs, so that they are tried again and
+/// their recordings summed up again.
 fn forget_errors(lake: &mut Writer, run: &str, chosen: Option<&HashSet<String>>) -> Result<()> {
-    let is_own = |part: &Part| part.run(Table::Errors) == Some(run);
-    let Some(rows) = chosen.map(Among::ids) else {
-        lake.remove(is_own);
-        return Ok(());
-    };
-    for part in lake
-        .parts_with(Table::Errors, rows)?
-        .into_iter()
-        .filter(is_own)
-    {
-        lake.rewrite(&[part], |batch| rows.drop(&batch))?;
+    let mut failed = HashSet::new();
+    for part in (lake.next().parts.iter()).filter(|part| part.run(Table::Errors) == Some(run)) {
+        lake.snapshot
+            .open(part)?
+            .select(&["ecg_id"])?
+            .for_each(|batch| {
+                let ids = texts(&batch, "ecg_id")?.iter().flatten();
+                failed.extend(
+                    ids.filter(|id| chosen.is_none_or(|ids| ids.contains(*id)))
+                        .map(str::to_owned),
+                );
+                Ok(())
+            })?;
+    }
+    let rows = Among::ids(&failed);
+    for table in Table::of_recordings().chain([Table::Errors]) {
+        for part in lake.parts_with(table, rows)? {
+            if part.run(table) == Some(run) {
+                lake.rewrite(&[part], |batch| rows.drop(&batch))?;
+            }
+        }
     }
     Ok(())
 }

@@ -15,16 +15,16 @@ use crate::lake::runs::RunExt;
 use crate::lake::table::Table;
 use crate::lake::writer::{COMMIT_INTERVAL, Writer};
 
-/// A part in each of a method's folders, or none yet.
+/// A part in each of some folders, or none yet.
 pub(super) struct OpenParts {
     folders: Vec<String>,
     parts: Vec<PartWriter>,
 }
 
 impl OpenParts {
-    pub fn new(method: &Method) -> Self {
+    pub fn new(folders: Vec<String>) -> Self {
         Self {
-            folders: method.folders(),
+            folders,
             parts: Vec::new(),
         }
     }
@@ -56,7 +56,7 @@ pub(super) struct Output {
 impl Output {
     pub fn new(method: &Method) -> Self {
         Self {
-            parts: OpenParts::new(method),
+            parts: OpenParts::new(method.folders()),
             method: method.clone(),
             uncommitted: Tally::default(),
             began: Instant::now(),

@@ -31,7 +31,7 @@ impl tasks::Task for Partition {
 
     /// On an executor, stages a part for each of the method's tables.
     fn perform(self, lake: &mut Writer, host: &Host) -> Result<(Tally, String)> {
-        let (mut parts, mut all) = (OpenParts::new(&self.method), Tally::default());
+        let (mut parts, mut all) = (OpenParts::new(self.method.folders()), Tally::default());
         let models = host.models(self.network.as_deref())?;
         let plan = Plan::new(&lake.snapshot, self.method, &models)?;
         for task in &self.tasks {

@@ -2,13 +2,15 @@
 
 use std::collections::{HashMap, HashSet};
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use datafusion::arrow::datatypes::Int32Type;
 
 use super::AnalyzeOptions;
+use super::blocks::{self, DISAGREE};
 use super::task::Task;
 use crate::lake::manifest::Part;
 use crate::lake::parquet::{numbers, texts};
+use crate::lake::rows::IndexRow;
 use crate::lake::signals::index_rows;
 use crate::lake::snapshot::Snapshot;
 use crate::lake::table::Table;
@@ -102,12 +104,29 @@ impl Pending {
         self.remaining
     }
 
-    /// Shows `visit` tasks of at most `most` segments.
+    /// The ECGs that the job is restricted to, if it is.
+    pub fn chosen(&self) -> Option<&HashSet<String>> {
+        self.chosen.as_ref()
+    }
+
+    fn is_wanted(&self, row: &IndexRow) -> Result<bool> {
+        let is_chosen = self.chosen().is_none_or(|ids| ids.contains(&row.ecg_id));
+        Ok(is_chosen && !self.done.contains(&key(&row.ecg_id, row.segment)?))
+    }
+
+    /// Shows `visit` tasks of at most `most` segments or, with `in_blocks`, of a long recording's block.
     pub fn for_each_task(
         &self,
         most: usize,
+        in_blocks: bool,
         mut visit: impl FnMut(Task) -> Result<()>,
     ) -> Result<()> {
+        let counts = match in_blocks && self.remaining > 0 {
+            true => blocks::count_segments(&self.snapshot)?,
+            false => HashMap::new(),
+        };
+        // The segments of a long recording may lie in several parts.
+        let mut gathered = HashMap::<&str, Vec<IndexRow>>::new();
         let manifest = &self.snapshot.manifest;
         let signals = manifest.parts_of(Table::Signals);
         let signals: HashMap<_, _> = signals.map(|part| (part.name(), part)).collect();
@@ -128,12 +147,16 @@ impl Pending {
             for group in rows.chunk_by(|a, b| a.offset == b.offset) {
                 let mut segments = Vec::new();
                 for row in group {
-                    let is_chosen = self
-                        .chosen
-                        .as_ref()
-                        .is_none_or(|ids| ids.contains(&row.ecg_id));
-                    if is_chosen && !self.done.contains(&key(&row.ecg_id, row.segment)?) {
-                        segments.push(row.clone());
+                    let Some((id, &count)) = counts.get_key_value(&row.ecg_id) else {
+                        segments.extend(self.is_wanted(row)?.then(|| row.clone()));
+                        continue;
+                    };
+                    let places = gathered.entry(id).or_default();
+                    places.push(row.clone());
+                    if places.len() == count as usize {
+                        let places = gathered.remove(&id[..]).unwrap_or_default();
+                        let tasks = blocks::tasks(manifest, places, |row| self.is_wanted(row))?;
+                        tasks.into_iter().try_for_each(&mut visit)?;
                     }
                 }
                 for segments in segments.chunks(most) {
@@ -141,6 +164,7 @@ impl Pending {
                 }
             }
         }
+        ensure!(gathered.is_empty(), DISAGREE);
         Ok(())
     }
 }

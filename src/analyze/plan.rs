@@ -4,21 +4,21 @@ use std::sync::Arc;
 
 use anyhow::{Result, ensure};
 use datafusion::arrow::array::{
-    ArrayRef, AsArray, BooleanArray, RecordBatch, StringArray, StructArray,
+    ArrayRef, AsArray, BooleanArray, Int32Array, RecordBatch, StringArray, StructArray,
 };
 use datafusion::arrow::compute::filter_record_batch;
 use datafusion::arrow::datatypes::{Int32Type, SchemaRef};
-use ecglake_analysis::Subject;
 use ecglake_tables::signals::Segments;
 use ecglake_tables::{
-    DERIVED, Input, Models, analyze_batch, each_row, keyed_columns, monitor_segment, parse_params,
-    rhythm, successes,
+    DERIVED, Models, analyze_batch, each_row, keyed_columns, monitor_segment, parse_params, rhythm,
+    successes,
 };
 use serde::{Deserialize, Serialize};
 
+use super::blocks::DISAGREE;
 use super::task::Task;
 use crate::lake::manifest::aside_folder;
-use crate::lake::parquet::{column, numbers, texts};
+use crate::lake::parquet::{numbers, texts};
 use crate::lake::row_groups::RowGroups;
 use crate::lake::rows::ErrorRow;
 use crate::lake::runs::{MONITOR_UPGRADE, upgrade_of};
@@ -141,10 +141,14 @@ impl Plan {
 
     /// A batch for each of the method's tables.
     pub fn execute(&self, task: &Task) -> Result<(Vec<RecordBatch>, Tally)> {
-        let signals = self.read(task)?;
-        let key = [column(&signals, "ecg_id")?, column(&signals, "segment")?].map(Arc::clone);
-        let segments = Segments::try_new(&StructArray::from(signals))?;
-        let (found, errors) = self.measure(&segments, task);
+        let wanted = task.segments.iter();
+        let key: [ArrayRef; 2] = [
+            Arc::new(StringArray::from_iter_values(
+                wanted.clone().map(|own| &own.ecg_id),
+            )),
+            Arc::new(Int32Array::from_iter_values(wanted.map(|own| own.segment))),
+        ];
+        let (found, errors) = self.measure(task)?;
 
         let mut tally = Tally {
             errors,
@@ -171,7 +175,7 @@ impl Plan {
     }
 
     /// What each segment gives to each table, and the failures.
-    fn measure(&self, segments: &Segments, task: &Task) -> (Vec<ArrayRef>, Vec<ErrorRow>) {
+    fn measure(&self, task: &Task) -> Result<(Vec<ArrayRef>, Vec<ErrorRow>)> {
         let rows = task.segments.len();
         let (run, params, models) = match &self.measurement {
             Measurement::Analysis {
@@ -180,29 +184,36 @@ impl Plan {
                 models,
             } => (run, params, models),
             Measurement::Monitoring(params) => {
+                let segments = self.read(task)?;
                 let found = each_row(rows, |row| {
                     Some(monitor_segment(&segments.get(row)?, [None; 2], params))
                 });
                 let found = Vec::from_iter(found.iter().map(Option::as_ref));
                 let features = Arc::new(rhythm::FEATURES.structs(&found));
-                return (vec![features, rhythm::beat_lists(&found)], Vec::new());
+                return Ok((vec![features, rhythm::beat_lists(&found)], Vec::new()));
             }
         };
-        let input = |row: usize| {
-            let wanted = &task.segments[row];
-            let subject = Subject {
-                age_years: wanted.age_years.map(f64::from),
-                male: wanted.male,
-                ..Subject::default()
-            };
-            Some(Input {
-                segment: segments.get(row)?,
-                subject,
-                params,
-                anno: wanted.anno.as_deref(),
-            })
+        let outcomes = match &task.block {
+            None => {
+                let segments = self.read(task)?;
+                let input =
+                    |row: usize| Some(task.segments[row].input(segments.get(row)?, params, None));
+                analyze_batch(rows, input, models)
+            }
+            Some(stored) => {
+                let mut load = stored.reader(&self.signals);
+                let (beats, mut outcomes) = (stored.block().beats(params, &mut load)?, Vec::new());
+                // One segment at a time, since half an hour of twelve leads is large.
+                for wanted in &task.segments {
+                    outcomes.push(Some(
+                        wanted
+                            .input(load(wanted.segment)?, params, Some(&beats))
+                            .analyze(models),
+                    ));
+                }
+                outcomes
+            }
         };
-        let outcomes = analyze_batch(rows, input, models);
         let failures = task.segments.iter().zip(&outcomes);
         let failures = failures.filter_map(|(wanted, outcome)| {
             Some(ErrorRow {
@@ -215,11 +226,11 @@ impl Plan {
         });
         let analyzed = successes(&outcomes);
         let tables = DERIVED.iter().map(|table| (table.fill)(&analyzed));
-        (tables.collect(), failures.collect())
+        Ok((tables.collect(), failures.collect()))
     }
 
     /// The task's rows of `signals`, in its order.
-    fn read(&self, task: &Task) -> Result<RecordBatch> {
+    fn read(&self, task: &Task) -> Result<Segments> {
         let group = self.signals.read(&task.part, task.offset)?;
         let mut wanted = task.segments.iter().peekable();
         let keys = (texts(&group, "ecg_id")?.iter()).zip(numbers::<Int32Type>(&group, "segment")?);
@@ -227,10 +238,8 @@ impl Plan {
             .map(|key| wanted.next_if(|next| key == (Some(&next.ecg_id), Some(next.segment))))
             .map(|found| Some(found.is_some()))
             .collect();
-        ensure!(
-            wanted.next().is_none(),
-            "the index and `signals` disagree; `ecglake verify` lists the damage"
-        );
-        Ok(filter_record_batch(&group, &is_wanted)?)
+        ensure!(wanted.next().is_none(), DISAGREE);
+        let rows = filter_record_batch(&group, &is_wanted)?;
+        Ok(Segments::try_new(&StructArray::from(rows))?)
     }
 }

@@ -10,13 +10,14 @@ use ecglake_tables::{Models, params_text};
 
 use super::output::add_paths;
 use super::plan::{Method, Plan};
-use super::task::{Inputs, Task};
+use super::task::Inputs;
+use super::{blocks, recordings};
 use crate::lake::edit::Among;
 use crate::lake::parquet::{numbers, texts};
 use crate::lake::reviews::History;
 use crate::lake::rows::ERRORS;
 use crate::lake::runs::{RunExt, run_of};
-use crate::lake::signals::{index_rows, signals_named};
+use crate::lake::signals::index_rows;
 use crate::lake::table::Table;
 use crate::lake::writer::Writer;
 
@@ -29,7 +30,8 @@ pub(crate) struct Skipped {
     pub unchanged: BTreeSet<String>,
 }
 
-/// Replaces the segment's rows in every run that has the ECG, by those that `history` gives.
+/// Replaces the segment's rows in every run that has the ECG, by those that `history` gives,
+/// and sums the recording up again.
 pub(crate) fn reanalyze(
     lake: &mut Writer,
     ecg_id: &str,
@@ -43,17 +45,19 @@ pub(crate) fn reanalyze(
         places.extend(index_rows(&batch)?);
         Ok(())
     })?;
-    let place = places.into_iter().find(|row| row.segment == segment);
-    let place = place.with_context(|| format!("{ecg_id} has no segment {segment}"))?;
-    let mut task = Task::new(
-        signals_named(&lake.snapshot.manifest, &place.part)?,
-        &[place],
-    );
+    let tasks = blocks::tasks(&lake.snapshot.manifest, places, |row| {
+        Ok(row.segment == segment)
+    })?;
+    let mut task = tasks
+        .into_iter()
+        .next()
+        .with_context(|| format!("{ecg_id} has no segment {segment}"))?;
     let mut inputs = Inputs::load(&lake.snapshot)?;
     inputs.follow((ecg_id.into(), segment), history);
     inputs.fill(&mut task)?;
 
     let (mut runs, mut skipped) = (BTreeMap::new(), Skipped::default());
+    let mut summed_up = HashSet::new();
     for table in Table::per_run() {
         for part in lake.parts_with(table, Among::ids(&ids))? {
             let Some((place, run)) = part.run(table).zip(run_of(lake.next(), &part, table)) else {
@@ -61,7 +65,11 @@ pub(crate) fn reanalyze(
             };
             if !run.is_frozen() {
                 runs.insert((place.to_owned(), part.is_aside()), run.clone());
-                lake.rewrite(&[part], |batch| without(&batch, ecg_id, segment))?;
+                summed_up.extend((table == Table::HOLTER).then(|| part.folder().to_owned()));
+                lake.rewrite(&[part], |batch| match table {
+                    Table::OfRecording(_) => Among::ids(&ids).drop(&batch),
+                    _ => without(&batch, ecg_id, segment),
+                })?;
             } else if !part.is_aside() {
                 skipped.unchanged.insert(place.into());
             }
@@ -89,6 +97,9 @@ pub(crate) fn reanalyze(
         }
         add_paths(&mut tally.errors, lake)?;
         lake.append_few(&method.folder(Table::Errors), &ERRORS.batch(&tally.errors))?;
+        if summed_up.contains(&method.folder(Table::HOLTER)) {
+            recordings::add_again(lake, &method, ecg_id)?;
+        }
     }
     Ok(skipped)
 }

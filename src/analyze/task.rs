@@ -1,10 +1,14 @@
-//! Some segments of one row group, with all that their analysis needs besides the signals.
+//! Some segments of one row group or of one block, with all that their analysis needs besides the signals.
 
 use std::collections::HashMap;
 
 use anyhow::Result;
+use ecglake_analysis::{Params, Subject};
+use ecglake_tables::signals::Segment;
+use ecglake_tables::{BlockBeats, Input};
 use serde::{Deserialize, Serialize};
 
+use super::blocks::StoredBlock;
 use crate::lake::manifest::Part;
 use crate::lake::parquet::texts;
 use crate::lake::reviews::History;
@@ -19,6 +23,8 @@ pub(crate) struct Task {
     /// The first byte of the row group.
     pub offset: u64,
     pub segments: Vec<Wanted>,
+    /// If they belong to a long recording, their block, which may span several row groups.
+    pub block: Option<StoredBlock>,
 }
 
 #[derive(Default, Serialize, Deserialize)]
@@ -29,6 +35,28 @@ pub(crate) struct Wanted {
     pub male: Option<bool>,
     /// The text of a `.anno` file.
     pub anno: Option<String>,
+}
+
+impl Wanted {
+    pub fn input<'a>(
+        &'a self,
+        segment: Segment,
+        params: &'a Params,
+        block: Option<&'a BlockBeats>,
+    ) -> Input<'a> {
+        let subject = Subject {
+            age_years: self.age_years.map(f64::from),
+            male: self.male,
+            ..Subject::default()
+        };
+        Input {
+            segment,
+            subject,
+            params,
+            anno: self.anno.as_deref(),
+            block,
+        }
+    }
 }
 
 impl Task {
@@ -43,6 +71,7 @@ impl Task {
             part: part.clone(),
             offset: segments.first().map_or(0, |row| row.offset as u64),
             segments: segments.iter().map(wanted).collect(),
+            block: None,
         }
     }
 }

@@ -12,6 +12,7 @@ use datafusion::arrow::datatypes::{DataType, Float64Type, Int32Type};
 use datafusion::prelude::{ident, lit};
 use ecglake_analysis::Params;
 use ecglake_leads::Lead;
+use ecglake_tables::BlockBeats;
 use ecglake_tables::arrays::{Grid, Sampler, VM, wide_median};
 use ecglake_tables::fields::{Record, at, floats_at};
 use ecglake_tables::signals::Segment;
@@ -51,7 +52,7 @@ impl Medians {
 }
 
 pub(super) struct Remade {
-    params: Params,
+    pub params: Params,
     inputs: Inputs,
 }
 
@@ -60,11 +61,12 @@ impl Remade {
         &self,
         row: &Row,
         segment: &Segment,
+        block: Option<&BlockBeats>,
         sampler: &mut Sampler,
         out: &mut [f32],
     ) -> Result<()> {
         let anno = self.inputs.anno(&row.ecg_id, row.segment);
-        fill(segment, &self.params, anno, row.onset, sampler, out).map_err(|reason| {
+        fill(segment, &self.params, anno, block, row.onset, sampler, out).map_err(|reason| {
             anyhow!(
                 "the median beat of {} cannot be made again: {reason}",
                 row.ecg_id
@@ -78,6 +80,7 @@ pub(super) fn fill(
     segment: &Segment,
     params: &Params,
     anno: Option<&str>,
+    block: Option<&BlockBeats>,
     onset: Option<i32>,
     sampler: &mut Sampler,
     out: &mut [f32],
@@ -89,7 +92,7 @@ pub(super) fn fill(
     let span = sampler.grid().span(segment.sample_rate_hz);
     let reach_ms = [-span.start - i64::from(onset), span.end + i64::from(onset)]
         .map(|samples| 1000.0 * samples as f64 / segment.sample_rate_hz);
-    let beat = wide_median(segment, params, anno, reach_ms)?;
+    let beat = wide_median(segment, params, anno, block, reach_ms)?;
     sampler.median(&beat, beat.anchor as i64 + i64::from(onset), out);
     Ok(())
 }

@@ -37,20 +37,29 @@ impl Plan {
         };
         // A thread takes the rows of a row group together, in whatever order they are wanted.
         let mut wanted = Vec::from_iter(rows.iter().zip(out.chunks_mut(self.grid.row_len())));
-        wanted.sort_by_key(|(row, _)| row.places.first().copied());
+        wanted.sort_by_key(|&(row, _)| (row.places.first(), &row.ecg_id, row.segment));
         let tasks = wanted.chunk_by_mut(|(a, _), (b, _)| a.places.first() == b.places.first());
         on_all_threads(tasks.collect(), |next_task| {
             let (mut sampler, mut last) = (Sampler::new(&self.grid), None);
             while let Some(task) = next_task() {
+                let mut known = None;
                 for (row, out) in task.iter_mut() {
-                    let sources = row.sources.clone().zip(&row.places);
-                    let segments = sources
-                        .map(|(number, place)| self.segment(&row.ecg_id, number, *place, &mut last))
-                        .collect::<Result<Vec<_>>>()?;
-                    match remade {
-                        Some(remade) => remade.fill(row, &segments[0], &mut sampler, out)?,
-                        None => sampler.signal(&segments, out),
+                    let mut load = |number: i32| {
+                        let place = row.places.get((number - row.sources.start) as usize);
+                        self.segment(&row.ecg_id, number, *place.context(DISAGREE)?, &mut last)
+                    };
+                    let Some(remade) = remade else {
+                        let segments = row.sources.clone().map(load).collect::<Result<Vec<_>>>()?;
+                        sampler.signal(&segments, out);
+                        continue;
+                    };
+                    let key = (row.ecg_id.clone(), row.block.clone());
+                    known.take_if(|(own, _)| *own != key);
+                    if let Some(block) = row.block.as_ref().filter(|_| known.is_none()) {
+                        known = Some((key, block.beats(&remade.params, &mut load)?));
                     }
+                    let block = known.as_ref().map(|(_, beats)| beats);
+                    remade.fill(row, &load(row.segment)?, block, &mut sampler, out)?;
                 }
                 observer.advance(task.len() as u64);
                 carry_on(observer)?;

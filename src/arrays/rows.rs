@@ -6,6 +6,7 @@ use std::ops::Range;
 use anyhow::{Context, Result, ensure};
 use datafusion::arrow::datatypes::{Float64Type, Int32Type, Int64Type};
 use ecglake_leads::Lead;
+use ecglake_tables::Block;
 use ecglake_tables::arrays::Grid;
 use ecglake_tables::fields::at;
 use ecglake_tables::signals::cut_into_segments;
@@ -36,7 +37,9 @@ pub(super) struct Row {
     pub segment: i32,
     /// The segments of `signals` that it is made from.
     pub sources: Range<i32>,
-    /// The row group of each.
+    /// For a median beat of a long recording, the block that sees those segments.
+    pub block: Option<Block>,
+    /// The row group of each source.
     pub places: Vec<Place>,
     /// The samples from a median beat's anchor to its QRS onset.
     pub onset: Option<i32>,
@@ -111,6 +114,7 @@ pub(super) fn of_signals(ecgs: Vec<Ecg>, grid: &Grid) -> Vec<Row> {
             ecg_id: ecg.id,
             segment: 0,
             sources: before.count() as i32..begun.count() as i32,
+            block: None,
             places: Vec::new(),
             onset: None,
         }
@@ -154,12 +158,17 @@ pub(super) fn of_medians(
         if medians.is_empty() && options.ids.is_some() {
             medians.push((0, None));
         }
-        rows.extend(medians.into_iter().map(|(segment, onset)| Row {
-            ecg_id: ecg.id.clone(),
-            segment,
-            sources: segment..segment + 1,
-            places: Vec::new(),
-            onset,
+        let count = cut_into_segments(ecg.num_samples, ecg.sample_rate_hz).len() as i32;
+        rows.extend(medians.into_iter().map(|(segment, onset)| {
+            let block = Block::of(segment, count);
+            Row {
+                ecg_id: ecg.id.clone(),
+                segment,
+                sources: (block.as_ref()).map_or(segment..segment + 1, |block| block.seen.clone()),
+                block,
+                places: Vec::new(),
+                onset,
+            }
         }));
     }
     Ok(rows)

@@ -1,5 +1,6 @@
 //! ECGs in a caller's array, analysed as the lake analyses its own.
 
+use std::convert::Infallible;
 use std::ops::Range;
 
 use anyhow::Result;
@@ -8,7 +9,7 @@ use ecglake_formats::{Channel, Samples, Sex, Units};
 use ecglake_leads::Lead;
 use ecglake_tables::arrays::{Numbers, Sampler};
 use ecglake_tables::signals::{Segment, cut_into_segments};
-use ecglake_tables::{Input, Models, analyze_batch, analyze_segment};
+use ecglake_tables::{Block, BlockBeats, Input, Models, analyze_batch, analyze_segment};
 use ndarray::{ArrayView2, ArrayView3, Axis, s};
 use rayon::prelude::*;
 
@@ -224,6 +225,7 @@ impl<'a> Stack<'a> {
     pub fn analyze(&self, observer: &dyn Observer) -> crate::Result<Analyses> {
         let rows = self.rows();
         observer.begin("Analysing", Some(rows as u64));
+        let blocks = self.all_block_beats();
         // A short stack is spread over the threads too, and an empty one has its columns.
         let step = (rows / (4 * rayon::current_num_threads())).clamp(1, TASK_SEGMENTS);
         let starts = (0..rows.max(1)).into_par_iter().step_by(step);
@@ -236,6 +238,7 @@ impl<'a> Stack<'a> {
                     subject: self.subject(start + k),
                     params: &self.options.params,
                     anno: None,
+                    block: blocks.get(start + k),
                 })
             };
             let outcomes = analyze_batch(rows.len(), input, &self.options.models);
@@ -259,7 +262,7 @@ impl<'a> Stack<'a> {
         let labels = Vec::from_iter(others.map(|channel| channel.label.clone()));
         let grid = grid::of_medians(options, [self.sample_rate_hz].into_iter(), &labels)?;
         observer.begin("Analysing", Some(self.rows() as u64));
-        let mut array = zeros(self.rows(), &grid)?;
+        let (mut array, blocks) = (zeros(self.rows(), &grid)?, self.all_block_beats());
         let numbers = array.as_slice_mut().expect("a new array is contiguous");
         let rows = numbers.par_chunks_mut(grid.row_len()).enumerate();
         rows.try_for_each_init(
@@ -271,12 +274,13 @@ impl<'a> Stack<'a> {
                     self.subject(row),
                     params,
                     None,
+                    blocks.get(row),
                     &self.options.models,
                 );
                 let onset = (analysis.ok()).and_then(|found| {
                     Some(found.fiducials.q_on? as i32 - found.median.anchor as i32)
                 });
-                medians::fill(&segment, params, None, onset, sampler, out)
+                medians::fill(&segment, params, None, blocks.get(row), onset, sampler, out)
                     .map_err(anyhow::Error::msg)?;
                 observer.advance(1);
                 carry_on(observer)
@@ -299,6 +303,29 @@ impl<'a> Stack<'a> {
         let is_there = ecg < self.ecgs.dim().0 && number < self.segments.len();
         let row = is_there.then(|| ecg * self.segments.len() + number)?;
         Some((self.segment(row), self.subject(row), &self.options))
+    }
+
+    /// The beats of the block that holds a segment of an ECG, if that has several.
+    pub(crate) fn block_beats(&self, ecg: usize, segment: i32) -> Option<BlockBeats> {
+        let count = self.segments.len();
+        let load = |number: i32| Ok::<_, Infallible>(self.segment(ecg * count + number as usize));
+        let Ok(beats) = Block::of(segment, count as i32)?.beats(&self.options.params, load);
+        Some(beats)
+    }
+
+    /// The same for each row, or nothing if each ECG is one segment.
+    fn all_block_beats(&self) -> Vec<BlockBeats> {
+        let of_block = |row| {
+            let (ecg, segment) = self.key(row);
+            let own = Block::of(segment, self.segments.len() as i32)?.own;
+            let beats = (own.start == segment).then(|| self.block_beats(ecg, segment))??;
+            Some(vec![beats; own.len()])
+        };
+        let blocks: Vec<_> = (0..self.rows())
+            .into_par_iter()
+            .filter_map(of_block)
+            .collect();
+        blocks.concat()
     }
 
     /// The segments of all ECGs.

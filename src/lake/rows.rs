@@ -382,6 +382,13 @@ pub(crate) fn tombstone(ecg_id: &str) -> String {
     blake3::hash(ecg_id.as_bytes()).to_hex()[..32].to_owned()
 }
 
+/// `fields` between `ecg_id` and the run.
+pub(crate) fn recording_schema(fields: Fields) -> SchemaRef {
+    let mut all = analysis_schema(fields).fields().to_vec();
+    all.retain(|field| field.name() != "segment");
+    Arc::new(Schema::new(all))
+}
+
 /// `fields` between a segment's key and its run. The run lets a program that
 /// reads a whole folder tell runs apart.
 pub(crate) fn analysis_schema(fields: Fields) -> SchemaRef {

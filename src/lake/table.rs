@@ -5,6 +5,7 @@ use std::sync::LazyLock;
 use datafusion::arrow::datatypes::SchemaRef;
 pub(crate) use ecglake_storage::table::Content;
 use ecglake_storage::table::{Declaration, Named};
+use ecglake_tables::holter::{self, OF_RECORDINGS};
 use ecglake_tables::signals::SIGNALS;
 use ecglake_tables::{DERIVED, Derived, derived, keyed_schema, rhythm};
 
@@ -31,6 +32,8 @@ pub(crate) enum Table {
     Annotations,
     /// One that a successful analysis writes.
     OfRun(&'static Derived),
+    /// One that a run makes of each whole recording.
+    OfRecording(&'static holter::OfRecording),
     Errors,
     Runs,
     Rhythm,
@@ -69,6 +72,8 @@ use Table::*;
 
 impl Table {
     pub const RESULTS: Table = OfRun(&derived::RESULTS);
+    pub const BEATS: Table = OfRun(&derived::BEATS);
+    pub const HOLTER: Table = OfRecording(&holter::HOLTER);
     pub const MEDIANS: Table = OfRun(&derived::MEDIANS);
     pub const QUALITY: Table = OfRun(&derived::QUALITY);
     /// Those that hold what `monitor` found.
@@ -90,7 +95,7 @@ impl Table {
     pub fn origin(self) -> Origin {
         match self {
             Ecgs | Signals | Files | Annotations => Origin::Sources,
-            OfRun(_) | Errors => Origin::Analysis,
+            OfRun(_) | OfRecording(_) | Errors => Origin::Analysis,
             Rhythm | RhythmBeats | Fragments => Origin::Monitoring,
             Runs | Index => Origin::Lake,
             _ => Origin::User,
@@ -108,9 +113,14 @@ impl Table {
         DERIVED.iter().copied().map(OfRun)
     }
 
+    /// Those that a run makes of each whole recording.
+    pub fn of_recordings() -> impl Iterator<Item = Table> {
+        OF_RECORDINGS.into_iter().map(OfRecording)
+    }
+
     /// Those with a folder for each run.
     pub fn per_run() -> impl Iterator<Item = Table> {
-        Self::derived().chain([Errors])
+        Self::derived().chain(Self::of_recordings()).chain([Errors])
     }
 
     /// Its name in SQL, and its folder.
@@ -121,6 +131,7 @@ impl Table {
             Files => "files",
             Annotations => "annotations",
             OfRun(table) => table.name,
+            OfRecording(table) => table.name,
             Errors => "errors",
             Runs => "runs",
             Rhythm => "rhythm",
@@ -156,6 +167,7 @@ impl Table {
             Files => rows::FILES.schema(),
             Annotations => rows::ANNOTATIONS.schema(),
             OfRun(table) => rows::analysis_schema(table.fields()),
+            OfRecording(table) => rows::recording_schema(table.fields()),
             Errors => rows::ERRORS.schema(),
             Runs => rows::RUNS.schema(),
             Rhythm => monitoring::rhythm_schema(),

@@ -7,7 +7,7 @@ use ecglake_analysis::stages::{Signals, filter, find_r_peaks, vectorcardiogram};
 use ecglake_analysis::{
     Analysis, LeadSet, Subject, Value as Cell, normal_ranges, quality_columns, result_columns,
 };
-use ecglake_figures::{Kind, Theme, draw_trend};
+use ecglake_figures::{Kind, Theme};
 use ecglake_tables::Models;
 use serde::Deserialize;
 use serde_json::{Map, Value, json};
@@ -15,9 +15,9 @@ use serde_json::{Map, Value, json};
 use super::draft::Draft;
 use super::{State, hold, objects};
 use crate::lake::reviews::History;
-use crate::plot::course;
 use crate::sql::{among, diagnoses};
 use crate::stored_ecg::{StoredEcg, file_name};
+use crate::trend::Trend;
 
 const SIMILAR_ECGS: usize = 12;
 const ADULT_YEARS: f64 = 18.0;
@@ -119,10 +119,8 @@ pub(super) fn figure(state: &State, request: &FigureRequest, models: &Models) ->
         Theme::Light
     };
     let figure = match request.kind.parse()? {
-        Kind::Trend => {
-            let (fragments, episodes) = course(&state.session, &request.key.ecg_id)?;
-            draw_trend(file_name(&ecg.source_path), &fragments, &episodes, theme)?
-        }
+        Kind::Trend => Trend::load(&state.session, &request.key.ecg_id)?
+            .draw(file_name(&ecg.source_path), theme)?,
         kind => ecg.draw(kind, ecg.analyze(models).as_ref(), theme)?,
     };
     Ok(json!({"svg": figure.svg()}))

@@ -61,7 +61,7 @@ impl Stored {
     /// Has the notice told when the table is read, if it is one of a run's results.
     pub fn with_notice(self, notice: Option<&Arc<Notice>>) -> Self {
         let notice = notice
-            .filter(|_| matches!(self.table, Table::OfRun(_)))
+            .filter(|_| matches!(self.table, Table::OfRun(_) | Table::OfRecording(_)))
             .cloned();
         Self { notice, ..self }
     }

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use anyhow::Result;
 use ecglake_storage::salvage::{flawed_parts, flaws_in_reserves};
 use ecglake_tables::DERIVED;
+use ecglake_tables::holter::OF_RECORDINGS;
 
 use crate::lake::manifest::Run;
 use crate::lake::parquet::texts;
@@ -121,28 +122,41 @@ fn check_tables(snapshot: &Snapshot) -> Result<Vec<String>> {
                 .into(),
         ),
     ];
-    let per_run = |run: &Run| {
-        let mut checks = vec![(
-            "a segment has both results and an error".into(),
-            format!("select ecg_id from errors left semi join results using ({KEY})"),
-        )];
-        // Rows that cannot be made again outlast a repair that takes their ECG out.
-        checks.extend((!run.is_frozen()).then(|| lacks("signals", "results", KEY)));
-        for table in DERIVED
-            .iter()
-            .filter(|table| table.since_method <= run.method_version)
-        {
-            checks.push(repeated(
-                table.name,
-                &[&[KEY], table.key].concat().join(", "),
-            ));
-            if table.name != Table::RESULTS.name() && !run.has_gaps {
-                checks.push(lacks("results", table.name, KEY));
-                checks.extend(table.is_complete.then(|| lacks(table.name, "results", KEY)));
+    let per_run =
+        |run: &Run| {
+            let mut checks = vec![(
+                "a segment has both results and an error".into(),
+                format!("select ecg_id from errors left semi join results using ({KEY})"),
+            )];
+            // Rows that cannot be made again outlast a repair that takes their ECG out.
+            checks.extend((!run.is_frozen()).then(|| lacks("signals", "results", KEY)));
+            for table in DERIVED
+                .iter()
+                .filter(|table| table.since_method <= run.method_version)
+            {
+                checks.push(repeated(
+                    table.name,
+                    &[&[KEY], table.key].concat().join(", "),
+                ));
+                if table.name != Table::RESULTS.name() && !run.has_gaps {
+                    checks.push(lacks("results", table.name, KEY));
+                    checks.extend(table.is_complete.then(|| lacks(table.name, "results", KEY)));
+                }
             }
-        }
-        checks
-    };
+            for table in OF_RECORDINGS {
+                checks.push(repeated(
+                    table.name,
+                    &[&["ecg_id"], table.key].concat().join(", "),
+                ));
+                match table.name == Table::HOLTER.name() {
+                    true => checks
+                        .extend((!run.is_frozen()).then(|| lacks("ecgs", table.name, "ecg_id"))),
+                    false => checks
+                        .extend((!run.has_gaps).then(|| lacks("holter", table.name, "ecg_id"))),
+                }
+            }
+            checks
+        };
 
     let mut problems = Vec::new();
     let runs = snapshot

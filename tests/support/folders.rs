@@ -13,7 +13,7 @@ use ecglake::datafusion::parquet::arrow::arrow_reader::ParquetRecordBatchReaderB
 use super::{PROJECT, files_under};
 
 /// Each table, and the columns that tell its rows apart.
-pub const TABLES: [(&str, &[&str]); 14] = [
+pub const TABLES: [(&str, &[&str]); 17] = [
     ("ecgs", &["ecg_id"]),
     ("signals", &["ecg_id", "segment"]),
     ("files", &["source_path"]),
@@ -24,6 +24,9 @@ pub const TABLES: [(&str, &[&str]); 14] = [
     ("quality", &["run", "ecg_id", "segment"]),
     ("findings", &["run", "ecg_id", "segment"]),
     ("lead_waves", &["run", "ecg_id", "segment", "lead"]),
+    ("holter", &["run", "ecg_id"]),
+    ("events", &["run", "ecg_id", "kind", "start_s"]),
+    ("hrv", &["run", "ecg_id", "start_s"]),
     ("errors", &["run", "source_path", "segment"]),
     ("runs", &["name"]),
     ("rhythm", &["ecg_id", "segment"]),

@@ -1,5 +1,8 @@
 //! The stages in order.
 
+use crate::beats::beats_in_context;
+use crate::detection::find_known_peaks;
+use crate::long::KnownBeat;
 use crate::peaks::Picker;
 use crate::stages::*;
 use crate::stored::StoredCells;
@@ -41,6 +44,8 @@ pub struct Analysis {
     pub angle_estimate: Option<AngleEstimate>,
     /// The class of each of `beats`. It is empty where `findings` is `None`.
     pub beat_classes: Vec<BeatClass>,
+    /// Whether each lies in atrial fibrillation or flutter.
+    pub beats_in_af: Vec<bool>,
     /// The rhythm and the morphology by name, which [`finding_columns`](crate::finding_columns)
     /// read. [`analyze`] always gives them, but a run stored by an earlier method has none.
     pub findings: Option<Findings>,
@@ -55,12 +60,26 @@ pub struct Analysis {
 
 /// Analyses one ECG. The result depends on nothing but the arguments.
 pub fn analyze(ecg: &Ecg, params: &Params, options: &Options) -> Result<Analysis, Error> {
+    analyze_with_known_beats(ecg, params, options, None)
+}
+
+/// The same for a segment of a long recording, if its beats are `known` from that recording.
+pub fn analyze_with_known_beats(
+    ecg: &Ecg,
+    params: &Params,
+    options: &Options,
+    known: Option<&[KnownBeat]>,
+) -> Result<Analysis, Error> {
     let mut signals = filter(ecg, params)?;
     vectorcardiogram(&mut signals, params);
-    let detection = find_r_peaks(&mut signals, params)?;
-    let (beats, mut origins) = beats_and_origins(&signals, &detection, options.beats, params)?;
-    let rhythm = read_rhythm(&signals, &beats, options.delineator);
-    origins.add_atrial(&rhythm);
+    let detection = find_known_peaks(&mut signals, params, known)?;
+    let (beats, mut origins, context) =
+        beats_in_context(&signals, &detection, options.beats, params, known)?;
+    let mut rhythm = read_rhythm(&signals, &beats, options.delineator);
+    match &context {
+        Some(context) => context.settle_rhythm(&mut rhythm),
+        None => origins.add_atrial(&rhythm),
+    }
     let mut median = median_beat(&signals, &detection, &beats, params)?;
     median.lacks_p_wave = rhythm.fibrillates();
     let fiducials = find_fiducials(&mut median, params, options.delineator)?;
@@ -89,8 +108,12 @@ pub fn analyze(ecg: &Ecg, params: &Params, options: &Options) -> Result<Analysis
         subject: &options.subject,
         classifier: options.delineator.and_then(Delineator::classifier),
     });
-    Ok(Analysis {
+    let fibrillates = [findings.af, findings.flutter]
+        .iter()
+        .any(|own| own.holds == Some(true));
+    let mut analysis = Analysis {
         beat_classes: origins.classes(),
+        beats_in_af: vec![fibrillates; beats.len()],
         findings: Some(findings),
         lead_waves: Some(waves),
         angle_estimate: angle_estimate.map_err(Error::AngleEstimator)?,
@@ -103,5 +126,9 @@ pub fn analyze(ecg: &Ecg, params: &Params, options: &Options) -> Result<Analysis
         fiducials,
         detection,
         stored: None,
-    })
+    };
+    if let Some(context) = context {
+        context.complete(&mut analysis, &rhythm);
+    }
+    Ok(analysis)
 }

@@ -42,6 +42,8 @@ mod gaps;
 mod kernels;
 mod lead_set;
 mod lead_waves;
+#[doc(hidden)]
+pub mod long;
 mod measure;
 mod median;
 mod noise;

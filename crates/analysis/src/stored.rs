@@ -52,6 +52,7 @@ impl Analysis {
         }
         Self {
             beat_classes: Vec::new(),
+            beats_in_af: Vec::new(),
             findings: None,
             lead_waves: None,
             measurements: measure(&median, &fiducials, params),

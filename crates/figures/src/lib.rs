@@ -22,6 +22,7 @@ mod subject;
 mod svg;
 mod theme;
 
+pub use kinds::holter::{Minute, draw_holter};
 pub use kinds::trend::{Fragment, draw_trend};
 pub use pdf::{Pdf, PdfPage};
 pub use scene::Figure;
@@ -47,7 +48,7 @@ pub enum Kind {
     Normal,
     /// Raw against filtered leads, with the threshold and pacing spikes. It needs no analysis.
     Filtering,
-    /// The course of a monitor recording, which [`draw_trend`] draws.
+    /// The course of a whole recording, which [`draw_trend`] or [`draw_holter`] draws.
     Trend,
 }
 
@@ -106,7 +107,9 @@ pub enum Error {
     #[error("the normal ranges hold for adults, and this patient is under 18")]
     Child,
     /// A trend was asked of one ECG, or of no fragments.
-    #[error("a trend needs the calls of `ecglake monitor`, and this recording has none")]
+    #[error(
+        "a trend needs a recording over 30 s that the run has analysed, or the calls of `ecglake monitor`"
+    )]
     NoFragments,
     /// The ECG cannot be filtered.
     #[error(transparent)]

@@ -134,6 +134,14 @@ impl Panel {
         }
     }
 
+    /// Declares that the panel runs along a recording, whose unit of time lasts so many seconds.
+    pub fn clickable(&self, figure: &mut Figure, unit_s: f64) {
+        figure.shapes.push(Shape::Times(
+            self.area,
+            self.across.map(|time| time * unit_s),
+        ));
+    }
+
     /// Declares that the panel shows mV against time, whose unit lasts so many ms.
     pub fn measurable(&self, figure: &mut Figure, unit_ms: f64) {
         figure.shapes.push(Shape::Scale {

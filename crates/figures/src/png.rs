@@ -61,7 +61,7 @@ fn paint_shape(image: &mut Pixmap, shape: &Shape) -> Option<()> {
             color,
         ),
         Shape::Text(at, text, style) => (font::outline(*at, text, *style).finish()?, &style.color),
-        Shape::Scale { .. } => return None,
+        Shape::Scale { .. } | Shape::Times(..) => return None,
     };
     image.fill_path(&path, &paint(*color), FillRule::Winding, TO_PIXELS, None);
     Some(())

@@ -121,6 +121,8 @@ pub(crate) enum Shape {
         ms_per_unit: f64,
         mv_per_unit: f64,
     },
+    /// An unseen panel that shows a recording from one time to another, in seconds.
+    Times(Area, [f64; 2]),
 }
 
 /// A drawing, which can be written as SVG, PNG or PDF.
@@ -191,7 +193,7 @@ impl Figure {
                     points.iter_mut().for_each(|point| lower(&mut point[1]));
                 }
                 Shape::Dot(at, ..) | Shape::Text(at, ..) => lower(&mut at[1]),
-                Shape::Scale { area, .. } => lower(&mut area.top),
+                Shape::Scale { area, .. } | Shape::Times(area, _) => lower(&mut area.top),
             }
         }
     }

@@ -10,6 +10,7 @@ impl Figure {
     ///
     /// Over each panel of voltage against time lies a group with the attributes
     /// `data-ms-per-unit` and `data-mv-per-unit`. It holds one unseen `rect`, the panel's extent.
+    /// Over each panel of a trend lies such a group with `data-trend-start-s` and `data-trend-end-s`.
     pub fn svg(&self) -> String {
         let mut svg = String::new();
         self.write_svg(&mut svg).expect("a string takes any text");
@@ -73,6 +74,11 @@ fn write_shape(svg: &mut String, shape: &Shape) -> fmt::Result {
                 r#"<text x="{x:.1}" y="{y:.1}" font-size="{size}" fill="{color}"{anchor}{weight}>{text}</text>"#
             )
         }
+        Shape::Times(area, [start_s, end_s]) => writeln!(
+            svg,
+            r#"<g data-trend-start-s="{start_s}" data-trend-end-s="{end_s}"><rect x="{:.2}" y="{:.2}" width="{:.2}" height="{:.2}" fill="none" pointer-events="all"/></g>"#,
+            area.left, area.top, area.width, area.height
+        ),
         Shape::Scale {
             area:
                 Area {

@@ -4,8 +4,8 @@ use std::sync::{Arc, LazyLock};
 
 use arrow::array::ArrayRef;
 use ecglake_analysis::{
-    Analysis, Beat, Column, Fiducials, Kind, LeadSet, MedianBeat, Value, quality_columns,
-    result_columns,
+    Analysis, Beat, BeatClass, Column, Fiducials, Kind, LeadSet, MedianBeat, Value,
+    quality_columns, result_columns,
 };
 use ecglake_leads::Lead;
 
@@ -79,9 +79,25 @@ struct BeatRow {
     start: i64,
     number: i32,
     beat: Beat,
+    class: Option<BeatClass>,
+    in_af: Option<bool>,
 }
 
+static MARKED_BEATS: LazyLock<Columns<BeatRow>> = LazyLock::new(marked_beats);
+
 static BEATS: LazyLock<Columns<BeatRow>> = LazyLock::new(|| {
+    marked_beats()
+        .with(
+            "beat_class",
+            "",
+            "As in AAMI EC57: `N` normal or with a bundle branch block, `S` supraventricular ectopic, \
+             `V` ventricular ectopic, `F` fusion, or `Q` paced or unclassified",
+            |row| row.class.map(|class| class.letter().to_owned()),
+        )
+        .with("in_af", "", "Whether it lies in atrial fibrillation or flutter", |row| row.in_af)
+});
+
+fn marked_beats() -> Columns<BeatRow> {
     type Getter = fn(&Beat) -> Option<usize>;
     let positions: [(&str, &str, Getter); 4] = [
         ("q_on", "QRS onset", |beat| beat.q_on),
@@ -112,35 +128,53 @@ static BEATS: LazyLock<Columns<BeatRow>> = LazyLock::new(|| {
         .with(
             "rr_ms",
             "ms",
-            "Time since the segment's previous R peak",
+            "Time since the previous R peak, which may lie in the segment before. NULL across a gap or, in a long recording, noise",
             |row| row.beat.rr_ms,
         )
         .with(
             "is_pvc",
             "",
-            "Whether its shape and timing class it as a PVC, whatever its status",
+            "Whether its shape and timing class it as a PVC, so that `beat_class` is `V`, whatever its status",
             |row| row.beat.is_pvc,
         )
-});
+}
 
-/// One list of beats per row, from each segment's start and beats.
+fn beat_rows(start: i64, beats: &[Beat]) -> impl Iterator<Item = BeatRow> {
+    beats.iter().zip(0..).map(move |(&beat, number)| BeatRow {
+        start,
+        number,
+        beat,
+        class: None,
+        in_af: None,
+    })
+}
+
+fn lists_of(columns: &Columns<BeatRow>, rows: Vec<Option<Vec<BeatRow>>>) -> ArrayRef {
+    let lengths = Vec::from_iter(rows.iter().map(|row| row.as_ref().map(Vec::len)));
+    let beats = Vec::from_iter(rows.iter().flatten().flatten().map(Some));
+    list(Arc::new(columns.structs(&beats)), &lengths)
+}
+
+/// One list of beats per row, from each segment's start and beats, without the classes of later stages.
 pub fn beat_lists(rows: &[Option<(i64, &[Beat])>]) -> ArrayRef {
-    let lengths: Vec<_> = rows
-        .iter()
-        .map(|row| row.map(|(_, beats)| beats.len()))
-        .collect();
-    let beats = rows.iter().flatten().flat_map(|&(start, beats)| {
-        beats.iter().zip(0..).map(move |(&beat, number)| BeatRow {
-            start,
-            number,
-            beat,
-        })
-    });
-    let beats: Vec<_> = beats.collect();
-    list(
-        Arc::new(BEATS.structs(&beats.iter().map(Some).collect::<Vec<_>>())),
-        &lengths,
-    )
+    let own = |(start, beats)| beat_rows(start, beats).collect();
+    lists_of(&MARKED_BEATS, rows.iter().map(|row| row.map(own)).collect())
+}
+
+/// One list per row, with the columns of `beats`.
+pub(crate) fn classed_beat_lists(rows: &[Option<&Analyzed>]) -> ArrayRef {
+    let own = |Analyzed { start, analysis }: &Analyzed| {
+        let classed = |(k, row): (usize, BeatRow)| BeatRow {
+            class: analysis.beat_classes.get(k).copied(),
+            in_af: analysis.beats_in_af.get(k).copied(),
+            ..row
+        };
+        beat_rows(*start, &analysis.beats)
+            .enumerate()
+            .map(classed)
+            .collect()
+    };
+    lists_of(&BEATS, rows.iter().map(|row| row.map(own)).collect())
 }
 
 /// The columns of `medians`, without its key.

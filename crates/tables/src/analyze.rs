@@ -3,11 +3,15 @@
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-use ecglake_analysis::{Analysis, MarkedBeat, Options, Params, Subject, analyze};
+use ecglake_analysis::long::analyze_with_known_beats;
+use ecglake_analysis::{Analysis, MarkedBeat, Options, Params, Subject};
 
 use crate::analysis::Analyzed;
 use crate::signals::Segment;
-use crate::{Anno, Models, each_row};
+use crate::{Anno, BlockBeats, Models, each_row};
+
+pub(crate) const OWN_FAULT: &str =
+    "ecglake failed on this ECG through a fault of its own; please report it";
 
 /// A segment, with all else that its analysis rests on.
 pub struct Input<'a> {
@@ -19,6 +23,8 @@ pub struct Input<'a> {
     pub params: &'a Params,
     /// The text of a `.anno` file.
     pub anno: Option<&'a str>,
+    /// The beats of its block, if it is one of several segments. Without them it is analysed alone.
+    pub block: Option<&'a BlockBeats>,
 }
 
 /// What was found in a segment, or why its analysis failed.
@@ -31,17 +37,23 @@ pub fn analyze_batch<'a>(
     input: impl Fn(usize) -> Option<Input<'a>> + Send + Sync,
     models: &Models,
 ) -> Vec<Option<Outcome>> {
-    each_row(rows, |row| {
-        let Input {
-            segment,
-            subject,
-            params,
-            anno,
-        } = input(row)?;
-        let start = segment.start_sample;
-        let analysis = analyze_segment(&segment, subject, params, anno, models);
-        Some(analysis.map(|analysis| Analyzed { start, analysis }))
-    })
+    each_row(rows, |row| Some(input(row)?.analyze(models)))
+}
+
+impl Input<'_> {
+    /// Analyses this one segment.
+    pub fn analyze(self, models: &Models) -> Outcome {
+        let start = self.segment.start_sample;
+        let analysis = analyze_segment(
+            &self.segment,
+            self.subject,
+            self.params,
+            self.anno,
+            self.block,
+            models,
+        );
+        analysis.map(|analysis| Analyzed { start, analysis })
+    }
 }
 
 /// The analyses that succeeded, each in its row.
@@ -56,15 +68,14 @@ pub fn analyze_segment(
     subject: Subject,
     params: &Params,
     anno: Option<&str>,
+    block: Option<&BlockBeats>,
     models: &Models,
 ) -> Result<Analysis, String> {
     // One ECG that meets a bug must not end a job of millions.
     catch_unwind(AssertUnwindSafe(|| {
-        analyze_with_anno(segment, subject, params, anno, models)
+        analyze_with_anno(segment, subject, params, anno, block, models)
     }))
-    .unwrap_or_else(|_| {
-        Err("ecglake failed on this ECG through a fault of its own; please report it".into())
-    })
+    .unwrap_or_else(|_| Err(OWN_FAULT.into()))
 }
 
 fn analyze_with_anno(
@@ -72,6 +83,7 @@ fn analyze_with_anno(
     subject: Subject,
     params: &Params,
     anno: Option<&str>,
+    block: Option<&BlockBeats>,
     models: &Models,
 ) -> Result<Analysis, String> {
     let anno = anno
@@ -90,7 +102,9 @@ fn analyze_with_anno(
     };
     let params = own_params.as_ref().unwrap_or(params);
     let ecg = segment.ecg_to_analyze(params);
-    let analysis = ecg.and_then(|ecg| analyze(&ecg, params, &options));
+    let known = block.map(|block| block.of(segment)).transpose()?;
+    let analysis =
+        ecg.and_then(|ecg| analyze_with_known_beats(&ecg, params, &options, known.as_deref()));
     analysis.map_err(|error| error.to_string())
 }
 

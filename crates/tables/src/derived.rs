@@ -8,7 +8,7 @@ use std::sync::Arc;
 use arrow::array::ArrayRef;
 use arrow::datatypes::{DataType, Fields};
 
-use crate::analysis::{self, Analyzed, beat_lists};
+use crate::analysis::{self, Analyzed};
 use crate::findings;
 
 /// Every table that a run makes from `signals`, the patient's age and sex, and the edits.
@@ -44,12 +44,7 @@ pub static BEATS: Derived = Derived {
     key: &["beat"],
     is_complete: true,
     since_method: 1,
-    fill: |rows| {
-        let beats = rows
-            .iter()
-            .map(|row| row.map(|row| (row.start, &row.analysis.beats[..])));
-        beat_lists(&Vec::from_iter(beats))
-    },
+    fill: analysis::classed_beat_lists,
 };
 
 /// The median beats and their points.

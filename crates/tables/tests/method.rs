@@ -12,9 +12,12 @@ use arrow::datatypes::{DataType, Float64Type};
 use ecglake_analysis::{Params, Subject};
 use ecglake_leads::Lead;
 use ecglake_simulator::{Conduction, Rhythm, Simulation};
-use ecglake_tables::signals::Segment;
+use ecglake_tables::derived::BEATS;
+use ecglake_tables::holter::{OF_RECORDINGS, TimedBeat, summarize};
+use ecglake_tables::signals::{Segment, segment_ranges};
 use ecglake_tables::{
-    DERIVED, Input, METHOD_VERSION, Models, analyze_batch, monitor_segment, rhythm, successes,
+    Block, DERIVED, Input, METHOD_VERSION, Models, analyze_batch, monitor_segment, rhythm,
+    successes,
 };
 
 /// The `METHOD_VERSION` of the last release.
@@ -134,6 +137,46 @@ impl Digest {
 /// By name: what must be equal, the sum, and how far that may differ.
 type Digests = BTreeMap<String, (String, f64, f64)>;
 
+/// The beats of one minute of a long recording, and the tables that follow from the beats of all.
+fn long_recording(params: &Params, models: &Models) -> Vec<(&'static str, ArrayRef)> {
+    let simulation = Simulation {
+        duration_s: 960.0,
+        sample_rate_hz: 200.0,
+        leads: vec![Lead::II, Lead::V1],
+        pvc_share: 0.25,
+        ..Simulation::default()
+    };
+    let mut recording = simulation.recording().unwrap();
+    let ranges = Vec::from_iter(segment_ranges(&recording));
+    let mut load = |k: i32| Segment::read(&mut recording, k as usize, ranges[k as usize].clone());
+    let block = Block::of(0, 16).unwrap().beats(params, &mut load).unwrap();
+    let analyzed = Vec::from_iter((0..16).map(|k| {
+        let input = Input {
+            segment: load(k).unwrap(),
+            subject: Subject::default(),
+            params,
+            anno: None,
+            block: Some(&block),
+        };
+        input.analyze(models).unwrap()
+    }));
+    let beats = analyzed.iter().flat_map(|own| {
+        let classed = own.analysis.beats.iter().zip(&own.analysis.beat_classes);
+        classed.map(|(beat, &class)| TimedBeat {
+            time_s: (own.start as f64 + beat.r_peak as f64) / 200.0,
+            rr_ms: beat.rr_ms,
+            class,
+            in_af: false,
+        })
+    });
+    let summary = [summarize(beats.collect(), &[400.0, 420.0, 410.0], 960.0)];
+    let mut tables = OF_RECORDINGS
+        .map(|table| (table.name, (table.fill)(&summary)))
+        .to_vec();
+    tables.push(("long_beats", (BEATS.fill)(&[Some(&analyzed[1])])));
+    tables
+}
+
 fn digests() -> Digests {
     let (segments, params, models) = (segments(), Params::default(), Models::default());
     let input = |row: usize| {
@@ -147,6 +190,7 @@ fn digests() -> Digests {
             subject,
             params: &params,
             anno: None,
+            block: None,
         })
     };
     let outcomes = analyze_batch(segments.len(), input, &models);
@@ -168,6 +212,7 @@ fn digests() -> Digests {
         Arc::new(rhythm::FEATURES.structs(&monitored)) as ArrayRef,
     ));
     tables.push(("rhythm_beats", rhythm::beat_lists(&monitored)));
+    tables.extend(long_recording(&params, &models));
     let mut digests = Digests::new();
     for (table, rows) in tables {
         let rows = rows

@@ -7,7 +7,8 @@ use anyhow::Result;
 use super::Mending;
 use super::census::{Id, parts, segments};
 use crate::lake::edit::Among;
-use crate::lake::manifest::Run;
+use crate::lake::manifest::{Part, Run};
+use crate::lake::parquet::texts;
 use crate::lake::runs::{MONITOR_UPGRADE, RunExt};
 use crate::lake::table::Table;
 use crate::monitor::keep_old_calls;
@@ -103,7 +104,27 @@ impl Mending {
         ids.extend(failed.filter(|id| !whole.contains(id)));
         let ids = Id::texts(ids);
         Table::per_run().try_for_each(|table| self.remove_from(table, run, &ids))?;
-        Ok(!ids.is_empty() || Table::per_run().any(|table| self.has_lost_files(table, run)))
+        let has_lost_files = Table::per_run().any(|table| self.has_lost_files(table, run));
+        // Nothing says whose rows a lost file held, and the next job sums all recordings up in moments.
+        let is_summary = |part: &Part| Table::of_recordings().any(|table| part.run(table) == run);
+        if Table::of_recordings().any(|table| self.has_lost_files(table, run)) {
+            self.lake.remove(is_summary);
+        }
+        for part in parts(&self.lake, Table::HOLTER, run) {
+            let mut gone = HashSet::new();
+            self.lake
+                .snapshot
+                .open(&part)?
+                .select(&["ecg_id"])?
+                .for_each(|batch| {
+                    for id in texts(&batch, "ecg_id")?.iter().flatten() {
+                        gone.extend((!whole.contains(&Id::parse(id)?)).then(|| id.to_owned()));
+                    }
+                    Ok(())
+                })?;
+            Table::of_recordings().try_for_each(|table| self.remove_from(table, run, &gone))?;
+        }
+        Ok(!ids.is_empty() || has_lost_files)
     }
 
     /// Every row that is left of such a run stays, since this release cannot make it again.

@@ -42,7 +42,8 @@ pub(super) fn function(models: &Models) -> Arc<ScalarUDF> {
         name: "ecg_analyze",
         description: "Analyses an ECG as the `analyze` job does. The fields `results`, `beats`, `medians`, `quality`, \
                       `findings` and `lead_waves` have the columns of those tables. If the analysis fails they are NULL, and `error` says why. \
-                      The ECG's fields `age_years` and `sex`, where known, serve the findings and the estimate of the QRS-T angle.",
+                      The ECG's fields `age_years` and `sex`, where known, serve the findings and the estimate of the QRS-T angle. \
+                      A segment of a long recording is analysed alone, so its beats and their classes can differ from the job's.",
         required: &[ECG],
         optional: &[PARAMS, ANNO],
         example: "select ecg_id, ecg_analyze(ecg, 'transform_matrix_str=Dower')['results']['svg_area_mag'] from waveforms",
@@ -76,6 +77,7 @@ pub(super) fn invoke(arguments: &[ArrayRef], models: &Models) -> Result<ArrayRef
             },
             params: params.get(row),
             anno: text_at(arguments[2].as_string(), row),
+            block: None,
         })
     };
     let outcomes = analyze_batch(arguments[0].len(), input, models);

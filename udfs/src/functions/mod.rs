@@ -3,6 +3,7 @@
 pub(crate) mod analyze;
 mod angle;
 pub(crate) mod formulas;
+mod hrv;
 mod rhythm;
 mod similarity;
 mod stages;
@@ -28,6 +29,7 @@ pub fn functions(models: &Models) -> Vec<Arc<ScalarUDF>> {
         stages::functions(models),
         vec![angle::function(models)],
         formulas::functions(),
+        vec![hrv::function()],
         rhythm::functions(),
     ]
     .concat()

@@ -20,6 +20,7 @@ pub use ventricular::pvc_terms;
 
 use class::Origin;
 
+use crate::long::{Context, KnownBeat};
 use crate::peaks::check_peaks;
 use crate::series::{modified_z, samples};
 use crate::{Detection, Error, Params, Signals};
@@ -64,7 +65,7 @@ pub struct Beat {
     pub q_off: Option<usize>,
     /// The end of the T wave.
     pub t_off: Option<usize>,
-    /// The time since the previous R peak, unless a gap lies between.
+    /// The time since the previous R peak, unless a gap lies between or, in a long recording, noise.
     pub rr_ms: Option<f64>,
     /// Whether it is classed as a PVC, whatever its status.
     pub is_pvc: bool,
@@ -139,6 +140,18 @@ pub fn beats_and_origins(
     supplied: Option<&[MarkedBeat]>,
     params: &Params,
 ) -> Result<(Vec<Beat>, Origins), Error> {
+    let (beats, origins, _) = beats_in_context(signals, detection, supplied, params, None)?;
+    Ok((beats, origins))
+}
+
+/// The same, with the classes and the intervals of any beats that are `known` from a long recording.
+pub(crate) fn beats_in_context(
+    signals: &Signals,
+    detection: &Detection,
+    supplied: Option<&[MarkedBeat]>,
+    params: &Params,
+    known: Option<&[KnownBeat]>,
+) -> Result<(Vec<Beat>, Origins, Option<Context>), Error> {
     let (peaks, params) = (&detection.peaks, &*detection.adjustment.apply(params));
     check_peaks(peaks, signals)?;
     let supplied = supplied.filter(|beats| !beats.is_empty());
@@ -146,12 +159,19 @@ pub fn beats_and_origins(
         Some(supplied) => adopt_beats(signals, peaks, supplied, params)?,
         None => with_intervals(first_pass::mark(signals, peaks, params), signals),
     };
-    let origins = ventricular::classify(signals, &beats);
+    let context = known.map(|known| Context::new(&beats, known, signals.sample_rate_hz));
+    let origins = match &context {
+        Some(context) => {
+            context.mend_intervals(&mut beats, signals.sample_rate_hz);
+            Origins::of_known(signals, &beats, context.beats())
+        }
+        None => ventricular::classify(signals, &beats),
+    };
     for (beat, origin) in beats.iter_mut().zip(&origins.beats) {
         beat.is_pvc = origin.is_pvc();
     }
     if supplied.is_some() {
-        return Ok((beats, origins));
+        return Ok((beats, origins, context));
     }
     if params.pvc_removal && signals.is_twelve_lead() {
         set_aside(&mut beats, BeatStatus::Pvc, |kept| {
@@ -168,7 +188,7 @@ pub fn beats_and_origins(
             outliers(kept, params.outlier_z_cutoff)
         });
     }
-    Ok((beats, origins))
+    Ok((beats, origins, context))
 }
 
 /// Sets aside the PVCs, and as outliers the other beats of unusual shape, unless none would be left.

@@ -59,6 +59,11 @@ fn variability(table: &mut Table) {
         table.add(&format!("RR_sd{suffix}"), "ms", &format!("A zero, then the successive differences of the {what}"),
             move |a: &Analysis| series(&a.beats).differences_ms());
     }
+    let both: [(Series, &str); 2] = [
+        (Intervals::normal, "RR intervals between neighbouring kept beats. These include premature atrial beats and AF, \
+            as in BRAVEHEART; `holter` and `hrv` leave both out"),
+        both[1],
+    ];
     for (name, (series, what)) in ["SDNN", "SDRR"].into_iter().zip(both) {
         table.add(name, "ms", &format!("Standard deviation of the {what}"), move |a: &Analysis| series(&a.beats).sd_ms());
     }

@@ -20,9 +20,9 @@ pub(crate) fn interval_quantile(
 pub(crate) struct Intervals(Vec<f64>);
 
 impl Intervals {
-    /// Between all neighbouring beats.
+    /// Between all neighbouring beats. The first beat's interval reaches out of the segment.
     pub fn all(beats: &[Beat]) -> Self {
-        Self(beats.iter().filter_map(|beat| beat.rr_ms).collect())
+        Self(beats.iter().skip(1).filter_map(|beat| beat.rr_ms).collect())
     }
 
     /// Between neighbours that are both kept.

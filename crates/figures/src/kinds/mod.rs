@@ -1,6 +1,7 @@
 //! One module for each kind of figure.
 
 pub(crate) mod filtering;
+pub(crate) mod holter;
 pub(crate) mod loops;
 pub(crate) mod medians;
 pub(crate) mod normal;

@@ -100,6 +100,7 @@ pub fn draw_trend(
             name,
             colors.ink.text(14.0).bold(),
         );
+        panel.clickable(&mut figure, unit_s);
     }
     Ok(figure)
 }

@@ -1,10 +1,11 @@
 //! A median beat that is wider than the one that analysis keeps.
 
-use ecglake_analysis::{MedianBeat, Params, stages};
+use ecglake_analysis::long::median_with_known_beats;
+use ecglake_analysis::{MedianBeat, Params};
 
-use crate::Anno;
 use crate::analyze::beats_within;
 use crate::signals::Segment;
+use crate::{Anno, BlockBeats};
 
 /// The median beat of [`analyze_segment`](crate::analyze_segment), with the same beats and
 /// anchor. It reaches at least so many ms before and after that anchor, up to 2,000 and as
@@ -13,6 +14,7 @@ pub fn wide_median(
     segment: &Segment,
     params: &Params,
     anno: Option<&str>,
+    block: Option<&BlockBeats>,
     reach_ms: [f64; 2],
 ) -> Result<MedianBeat, String> {
     let anno = anno.map(Anno::parse).transpose()?;
@@ -27,12 +29,8 @@ pub fn wide_median(
     for (name, ms) in [("shiftq", -before), ("shiftt", after)] {
         (wide.set(name, &ms.to_string())).map_err(|error| error.to_string())?;
     }
-    let median = || {
-        let mut signals = stages::filter(&segment.ecg_to_analyze(params)?, params)?;
-        stages::vectorcardiogram(&mut signals, params);
-        let detection = stages::find_r_peaks(&mut signals, params)?;
-        let beats = stages::find_beats(&signals, &detection, marked, params)?;
-        stages::median_beat(&signals, &detection, &beats, &wide)
-    };
-    median().map_err(|error| error.to_string())
+    let known = block.map(|block| block.of(segment)).transpose()?;
+    let ecg = segment.ecg_to_analyze(params);
+    ecg.and_then(|ecg| median_with_known_beats(&ecg, [params, &wide], marked, known.as_deref()))
+        .map_err(|error| error.to_string())
 }

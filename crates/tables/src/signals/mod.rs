@@ -76,6 +76,12 @@ pub fn cut_into_segments(total: u64, rate: f64) -> impl ExactSizeIterator<Item =
     })
 }
 
+fn names_leads(params: &Params) -> bool {
+    let defaults = Params::default().entries();
+    (params.entries().into_iter().zip(defaults))
+        .any(|(own, default)| ["leads", "frank_leads"].contains(&own.0) && own != default)
+}
+
 impl Segment {
     /// Decodes one of the recording's [`segment_ranges`]. Its `ecg_id` is left empty.
     pub fn read(
@@ -121,12 +127,9 @@ impl Segment {
     /// together, unless the parameters name leads.
     pub fn ecg_to_analyze(&self, params: &Params) -> Result<Ecg, ecglake_analysis::Error> {
         let selection = Selection::of(&self.channels, self.sample_rate_hz);
-        let names_leads = || {
-            let defaults = Params::default().entries();
-            (params.entries().into_iter().zip(defaults))
-                .any(|(own, default)| ["leads", "frank_leads"].contains(&own.0) && own != default)
-        };
-        if (selection.together.is_some() || selection.channels.contains(&false)) && names_leads() {
+        if (selection.together.is_some() || selection.channels.contains(&false))
+            && names_leads(params)
+        {
             return self.ecg();
         }
         // Positions count from the segment's start, so only the end is cut.
@@ -134,6 +137,16 @@ impl Segment {
             .together
             .map_or(usize::MAX, |together| together.end);
         self.ecg_of(&selection.channels, end)
+    }
+
+    /// The ECG in which the beats of a long recording are sought. Its channels are the same in every segment.
+    pub(crate) fn ecg_for_rhythm(&self, params: &Params) -> Result<Ecg, ecglake_analysis::Error> {
+        let channels = Vec::from_iter(self.channels.iter().map(|(channel, _)| channel.clone()));
+        let is_ecg = Selection::ecg_channels(&channels);
+        match is_ecg.contains(&false) && names_leads(params) {
+            true => self.ecg(),
+            false => self.ecg_of(&is_ecg, usize::MAX),
+        }
     }
 
     /// The chosen channels, up to the sample `end`.

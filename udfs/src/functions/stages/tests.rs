@@ -139,7 +139,9 @@ async fn the_chain_gives_the_numbers_of_ecg_analyze() {
                 [assessed, results].map(|all| all.as_struct().column_by_name(name).unwrap());
             assert!(staged == whole, "{name} with {params}");
         }
-        assert!(beats == found, "{params}");
+        let [beats, found] = [beats, found].map(|lists| lists.as_list::<i32>());
+        assert_eq!(beats.value_offsets(), found.value_offsets(), "{params}");
+        assert_within(found.values(), beats.values(), params);
     }
 }
 

@@ -116,12 +116,17 @@ fn peaks() -> Columns<Progress> {
 pub(super) static SIGNALS: LazyLock<Columns<Progress>> = LazyLock::new(signals);
 pub(super) static PEAKS: LazyLock<Columns<Progress>> = LazyLock::new(peaks);
 pub(super) static BEATS: LazyLock<Columns<Progress>> = LazyLock::new(|| {
-    peaks().with_array("beats", "", "The columns of `beats`", |rows| {
-        let beats = rows
-            .iter()
-            .map(|row| row.map(|ecg| (ecg.start, &ecg.beats[..])));
-        beat_lists(&beats.collect::<Vec<_>>())
-    })
+    peaks().with_array(
+        "beats",
+        "",
+        "The columns of `beats`, but for `beat_class` and `in_af`",
+        |rows| {
+            let beats = rows
+                .iter()
+                .map(|row| row.map(|ecg| (ecg.start, &ecg.beats[..])));
+            beat_lists(&beats.collect::<Vec<_>>())
+        },
+    )
 });
 
 fn median() -> Columns<Median> {
