@@ -1,7 +1,12 @@
 //! Long recordings as wholes: their beats, `events`, `holter` and `hrv`.
 
+use std::process::{Child, Stdio};
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
 use crate::support::folders::contents;
 use crate::support::review::Server;
+use crate::support::s3::{self, Fate};
 use crate::support::*;
 
 /// 47 minutes, and so two blocks, in which twelve leads fill several row groups.
@@ -115,4 +120,49 @@ fn the_summaries_follow_edits_repairs_and_deletions() {
 
     scratch.ok("delete --where true");
     assert!(summed_up(&scratch).iter().all(Vec::is_empty) && scratch.count("fresh.holter") == 0);
+}
+
+#[test]
+fn a_job_on_s3_that_is_killed_ends_with_the_same_tables() {
+    let mut scratch = Scratch::new();
+    scratch.ok("simulate --to ecgs --duration 330 --sample-rate 125 --hr 60 --pvcs 0.1");
+    scratch.ok("run ecgs");
+    let expected = contents(&scratch.path("lake"));
+    let server = s3::Server::start(&mut scratch);
+    for (lake, table) in ["results", "holter"].into_iter().enumerate() {
+        scratch
+            .env
+            .insert("ECGLAKE_LAKE", format!("s3://bucket/{lake}"));
+        let job = Arc::new(Mutex::new(None::<Child>));
+        let (victim, mut is_dead) = (Arc::clone(&job), false);
+        // It dies at the first request that writes rows of that table.
+        server.decide(move |request| {
+            is_dead |=
+                request.starts_with("PUT") && request.contains(&format!("/{table}/default/"));
+            if !is_dead {
+                return Fate::Served;
+            }
+            victim.lock().unwrap().as_mut().map(Child::kill);
+            Fate::Dropped
+        });
+        let mut command = scratch.command("run ecgs --batch-size 2");
+        command.stdout(Stdio::null()).stderr(Stdio::null());
+        job.lock()
+            .unwrap()
+            .get_or_insert_with(|| command.spawn().unwrap());
+        let status = loop {
+            if let Some(status) = job.lock().unwrap().as_mut().unwrap().try_wait().unwrap() {
+                break status;
+            }
+            std::thread::sleep(Duration::from_millis(5));
+        };
+        assert_eq!(status.code(), None);
+        server.settle();
+        server.decide(|_| Fate::Served);
+        scratch.ok("run ecgs");
+        assert!(
+            contents(&server.bucket.join(lake.to_string())) == expected,
+            "{table}"
+        );
+    }
 }

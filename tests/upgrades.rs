@@ -271,7 +271,7 @@ impl<'a> Trial<'a> {
         copy_folder(&lake, &scratch.path("before"));
         [
             ("run ecgs --deidentify --batch-size 1", "select method_version, (select count(*) from results) from runs where name = 'default'"),
-            ("monitor --batch-size 1", "select count(*), (select count(*) from rhythm) from runs"),
+            ("monitor --batch-size 1", "select count(*), (select count(*) from rhythm) as calls from runs"),
         ]
         .map(|(command, probe)| {
             copy_folder(&scratch.path("before"), &lake);

@@ -213,6 +213,22 @@ def undo_takes_back_the_verdicts_before(page: Page) -> None:
     expect(page.locator("body :is(script, b, img[src=x])")).to_have_count(0)
 
 
+def a_click_on_the_trend_opens_that_minute(page: Page) -> None:
+    ecglake("simulate", "--to=long", "--duration=300", "--sample-rate=125", "--seed=9")
+    ecglake("run", "long")
+    page.keyboard.press("Escape")
+    page.locator("#condition").fill("num_segments > 1 and segment = 0")
+    page.keyboard.press("Enter")
+    expect(page.locator("#rows tr")).to_have_count(1)
+    page.locator("#rows a").click()
+    expect(page.locator("#name")).to_contain_text("segment 0")
+    page.locator("#views [value=trend]").click()
+    panel = page.locator("[data-trend-start-s] rect").first
+    panel.click(position={"x": 0.7 * panel.bounding_box()["width"], "y": 10})
+    expect(page.locator("#name")).to_contain_text("segment 3")
+    expect(page.locator("#figure[data-kind=paper] > svg")).to_contain_text("from 180 s")
+
+
 def drive(address: str) -> None:
     expect.set_options(timeout=PATIENCE_MS)
     with sync_playwright() as playwright:
@@ -238,6 +254,7 @@ def drive(address: str) -> None:
         markup_stays_text_in_every_view(page)
         a_verdict_is_given_with_the_keyboard(page)
         undo_takes_back_the_verdicts_before(page)
+        a_click_on_the_trend_opens_that_minute(page)
         assert not faults, faults
         assert not [line for line in logged if "Content Security" in line], logged
         assert all(url.startswith(address.split("#")[0]) for url in requests)
