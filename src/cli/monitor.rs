@@ -57,6 +57,7 @@ fn parameters() -> String {
 
 pub(super) fn monitor(args: MonitorArgs, console: &Console) -> Result<Done> {
     let tree = args.tree.map(|tree| format!("tree={tree}"));
+    let cluster = args.cluster.connect(console)?;
     let (lake, mut baselines) = (Lake::open(&args.lake.lake)?, args.baseline);
     if !baselines.is_empty() {
         let session = lake.session(&Default::default())?;
@@ -77,7 +78,6 @@ pub(super) fn monitor(args: MonitorArgs, console: &Console) -> Result<Done> {
         reset: args.reset,
         batch_size: args.batch_size,
     };
-    let cluster = args.cluster.connect(console)?;
     let summary = lake.on(cluster).monitor(&options, console)?;
     console.record("monitor", &summary);
     console.report(summary);
