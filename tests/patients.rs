@@ -210,28 +210,8 @@ fn the_worked_study_selects_a_cohort_from_ptbxl() {
     let patients = patients.as_array().unwrap();
     assert_eq!(scratch.count("first_ecgs"), patients.len() as u64);
 
-    let rows = patients
-        .iter()
-        .map(|id| format!("{},A,0,100\n", id.as_str().unwrap()));
-    scratch.write(
-        "outcomes.csv",
-        format!(
-            "patient_id,site,died,follow_up_days\n{}",
-            String::from_iter(rows)
-        ),
-    );
     let study = std::fs::read_to_string(format!("{PROJECT}/docs/study.md")).unwrap();
-    let query = study
-        .split("<<'SQL'\n")
-        .nth(1)
-        .unwrap()
-        .split("\nSQL\n")
-        .next()
-        .unwrap();
-    assert!(
-        scratch
-            .rows_with("--table outcomes=outcomes.csv", query)
-            .len()
-            > patients.len() / 4
-    );
+    let saved = study.split_once("ecglake view save adults \"").unwrap().1;
+    let query = saved.split_once('"').unwrap().0;
+    assert!(scratch.rows(query).len() > patients.len() / 4);
 }

@@ -35,7 +35,8 @@ fn a_sick_heart_is_kept_and_a_bad_recording_is_named() {
     let totals =
         "select sum(segments) from retention where factor in ('age', 'sex') group by factor";
     assert_eq!(scratch.column(totals), json!([3, 3]));
-    let of_af = "select factor, pct_usable from retention where category = 'af'";
+    let of_af =
+        "select factor, pct_usable from retention where category = 'af' order by factor desc";
     assert_eq!(
         scratch.rows(of_af),
         ["rhythm", "finding"].map(|factor| json!({"factor": factor, "pct_usable": 100.0}))
