@@ -46,3 +46,5 @@ select factor, category, count(*) as segments,
 from members
 group by place, factor, category
 order by place, category
+-- A view keeps its order only with a limit, and there are under 50 groups.
+limit 1000
