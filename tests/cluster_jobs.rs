@@ -46,7 +46,9 @@ fn main_job(mut scratch: Scratch, source: &str, least_results: usize) {
     }
     for request in requests.lock().unwrap().iter() {
         let is_read = request.starts_with("GET") && !request.contains('?');
-        let is_staged = request.starts_with("PUT") && request.contains("/staging/");
+        // A copy within the bucket names its source after its target.
+        let target = request.split(' ').nth(1).unwrap_or_default();
+        let is_staged = request.starts_with("PUT") && target.contains("/staging/");
         let has = |words: &[&str]| words.iter().any(|word| request.contains(word));
         assert!(
             !(is_read && has(&[".dat", ".mat", "/signals/"])),

@@ -7,6 +7,7 @@ use anyhow::Result;
 use arrow::array::{RecordBatch, new_null_array};
 use arrow::datatypes::Schema;
 
+use crate::manifest::Part;
 use crate::table::Declaration;
 use crate::writer::Writer;
 
@@ -38,7 +39,11 @@ impl Writer {
         if parts.iter().all(|part| stored.contains(&part.path)) {
             return Ok(());
         }
-        for part in parts {
+        // The first rows of a table are this release's. A cluster's client need not fetch their files.
+        let mut before = self.snapshot.manifest.parts.iter();
+        let had_rows = before.any(|part| part.has_rows_of(table) && part.rows > 0);
+        let may_be_older = |part: &Part| had_rows || stored.contains(&part.path);
+        for part in Vec::from_iter(parts.into_iter().filter(may_be_older)) {
             let schema = self.snapshot.open_unchecked(&part)?.schema();
             // A column that this release does not know is never dropped.
             let is_older = (schema.fields().iter()).all(|own| {
