@@ -73,6 +73,25 @@ def many_ecgs(scratch: Path, count: int) -> None:
         report(f"The review page shows {what}", summary_ms(times_ms))
 
 
+def week(day: Path, folder: Path) -> None:
+    """Every second sample of that day's lead II, seven times over."""
+    folder.mkdir()
+    [source], samples = day.glob("*.dat"), 7 * 86_400 * 250
+    with (folder / "week.dat").open("wb") as out:
+        for _ in range(7):
+            with source.open("rb") as frames:
+                while block := frames.read(48 << 16):
+                    out.write(memoryview(block).cast("h")[1::24].tobytes())
+    header = f"week 1 250 {samples}\nweek.dat 16 1000/mV 16 0 0 0 0 II\n"
+    (folder / "week.hea").write_text(header)
+    timing, summary = ecglake("run", folder / "week.hea", "--lake", folder / "lake")
+    if "10080 analysed" not in summary:
+        raise SystemExit(summary)
+    figure = f"{timing.peak_mb:.0f} MB, {timing.wall_s:.0f} s"
+    report("A week of one lead at 250 Hz", figure)
+    shutil.rmtree(folder)
+
+
 def holter(scratch: Path) -> None:
     for name in ["wfdb", "edf", "ishne"]:
         source, lake = scratch / name, scratch / f"{name}-lake"
@@ -83,6 +102,8 @@ def holter(scratch: Path) -> None:
             raise SystemExit(summary)
         figure = f"{timing.peak_mb:.0f} MB, {timing.wall_s:.0f} s"
         report(f"24 hours of 12 leads at 500 Hz, {name}", figure)
+        if name == "wfdb":
+            week(source, scratch / "week")
         shutil.rmtree(source)
         shutil.rmtree(lake)
 
